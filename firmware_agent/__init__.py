@@ -1,0 +1,1 @@
+"""breathwatch: a breathing monitor and apnea alarm built on UHF RFID tags."""

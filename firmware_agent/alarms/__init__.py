@@ -1,0 +1,1 @@
+"""From evidence to conditions, and from conditions to sound and light."""

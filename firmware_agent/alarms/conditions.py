@@ -1,0 +1,150 @@
+"""Turns one subject's evidence into a state and alarm conditions."""
+
+import math
+from dataclasses import dataclass
+
+from firmware_agent.config import Alarms
+from firmware_agent.pipelines.evidence import Evidence
+from firmware_agent.records import Kind, State
+
+WARM_UP_S = 44.0  # three breaths at the slowest rate
+UNREAD_S = 8.0  # an arm across the tags passes sooner; someone who has left is missed by 12 s
+BLINK_S = 3.0  # a gap in sight this short cannot hide a run of breaths
+RELEARN_GRACE_S = 15.0  # without true frequencies, new offsets take two hop cycles
+RESTLESS_S = 60.0  # movement proves life for this long without a breath
+PAUSE_S = 10.0  # the clinical minimum for a pause
+EXHALE_PERIODS = 0.35  # a pause starts when the last breath has been let out
+MAX_EXHALE_S = 3.0
+SLOW_PERIOD_S = 7.0  # slower breathers cannot wait for a second breath to end an alarm
+RATE_HOLD_S = 15.0  # a limit must stay crossed, or regained, for half the rate's window
+RATE_MARGIN_BPM = 1.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: State
+    active: frozenset[Kind]
+    rate_bpm: float | None
+    ended_pauses: tuple[tuple[float, float], ...]  # start and end
+
+
+class Conditions:
+    """Stepped once a second, from time 0."""
+
+    def __init__(self, alarms: Alarms) -> None:
+        self._apnea_after_s = alarms.apnea_after_s
+        self._rate_limits = {
+            kind: _RateLimit(limit_bpm, sign)
+            for kind, limit_bpm, sign in (
+                (Kind.RATE_LOW, alarms.rate_low_bpm, -1),
+                (Kind.RATE_HIGH, alarms.rate_high_bpm, 1),
+            )
+            if limit_bpm is not None
+        }
+        self._last_peak_s = -math.inf
+        self._exhaled_s = -math.inf
+        self._moved_s = -math.inf
+        self._read_s = 0.0
+        self._saw_s = -math.inf
+        self._watching_since_s = math.inf
+        self._apnea = False
+        self._no_signal = False
+
+    def step(self, evidence: Evidence, now_s: float) -> Verdict:
+        self._note_sight(evidence, now_s)
+        pauses = self._note_life(evidence, now_s)
+        self._judge_silence(evidence, now_s)
+        state = self._state(evidence, now_s)
+        rate_bpm = evidence.rate_bpm if state is State.BREATHING else None
+        active = {Kind.APNEA: self._apnea, Kind.NO_SIGNAL: self._no_signal}
+        active |= {kind: limit.step(rate_bpm) for kind, limit in self._rate_limits.items()}
+        return Verdict(state, frozenset(kind for kind in active if active[kind]), rate_bpm, pauses)
+
+    @property
+    def _has_breathed(self) -> bool:
+        return self._last_peak_s > -math.inf
+
+    @property
+    def _quiet_since_s(self) -> float:
+        return max(self._exhaled_s, self._moved_s)
+
+    def _note_sight(self, evidence: Evidence, now_s: float) -> None:
+        if evidence.tags_read:
+            self._read_s = now_s
+        if evidence.tags_read and (evidence.can_see or evidence.moving):
+            self._saw_s = now_s
+            self._watching_since_s = min(self._watching_since_s, now_s - 1)
+        elif now_s - self._saw_s > BLINK_S:
+            self._watching_since_s = math.inf
+
+    def _note_life(self, evidence: Evidence, now_s: float) -> tuple[tuple[float, float], ...]:
+        pauses = []
+        exhale_s = min(EXHALE_PERIODS * evidence.period_s, MAX_EXHALE_S)
+        for peak_s in evidence.new_peaks_s:
+            pauses += self._pause_ending(peak_s - exhale_s)
+            # One gasp does not end an apnea; a second breath soon after it does.
+            in_rhythm = peak_s - self._last_peak_s < PAUSE_S
+            if in_rhythm or evidence.period_s > SLOW_PERIOD_S:
+                self._apnea = False
+            self._no_signal = False
+            self._last_peak_s = peak_s
+            self._exhaled_s = peak_s + exhale_s
+        if evidence.moving:
+            pauses += self._pause_ending(now_s - 1)
+            self._moved_s = now_s
+            self._apnea = False
+        return tuple(pauses)
+
+    def _pause_ending(self, end_s: float) -> list[tuple[float, float]]:
+        """Only a stretch that was watched counts as a pause."""
+        start_s = self._quiet_since_s
+        if not self._apnea:
+            start_s = max(start_s, self._watching_since_s)
+        return [(start_s, end_s)] if self._has_breathed and end_s - start_s >= PAUSE_S else []
+
+    def _judge_silence(self, evidence: Evidence, now_s: float) -> None:
+        quiet_s = now_s - self._quiet_since_s
+        watched_s = min(quiet_s, now_s - self._watching_since_s)
+        unread = now_s - self._read_s >= UNREAD_S
+        if not self._has_breathed:
+            self._no_signal |= unread or now_s >= WARM_UP_S
+        elif watched_s >= self._apnea_after_s and self._saw_s == now_s:
+            self._apnea, self._no_signal = True, False
+        elif self._apnea:
+            self._no_signal |= unread or now_s - self._saw_s >= UNREAD_S
+        else:
+            grace_s = RELEARN_GRACE_S if evidence.relearning else 0.0
+            # While sight holds, an apnea is about to be declared instead.
+            overdue = quiet_s >= self._apnea_after_s + max(grace_s, 1.0)
+            restless = now_s - self._exhaled_s >= RESTLESS_S + self._apnea_after_s * (quiet_s > 5)
+            self._no_signal |= unread or overdue or restless
+
+    def _state(self, evidence: Evidence, now_s: float) -> State:
+        if self._no_signal:
+            return State.NO_SIGNAL
+        if self._apnea:
+            return State.APNEA
+        if evidence.moving:
+            return State.MOVING
+        if not self._has_breathed:
+            return State.WARMING_UP
+        return State.MOVING if self._moved_s > self._last_peak_s else State.BREATHING
+
+
+class _RateLimit:
+    """An unknown rate neither raises nor clears it."""
+
+    def __init__(self, limit_bpm: float, sign: int) -> None:
+        self._limit_bpm = limit_bpm
+        self._sign = sign
+        self._active = False
+        self._contrary_s = 0
+
+    def step(self, rate_bpm: float | None) -> bool:
+        if rate_bpm is not None:
+            beyond_bpm = self._sign * (rate_bpm - self._limit_bpm)
+            contrary = beyond_bpm < -RATE_MARGIN_BPM if self._active else beyond_bpm > 0
+            self._contrary_s = self._contrary_s + 1 if contrary else 0
+            if self._contrary_s >= RATE_HOLD_S:
+                self._active, self._contrary_s = not self._active, 0
+        return self._active

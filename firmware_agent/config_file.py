@@ -1,0 +1,98 @@
+"""Reads the settings file, and explains what is wrong with it."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from firmware_agent.config import Settings, Table
+from firmware_agent.errors import SettingsError
+from firmware_agent.text import encoding_of
+
+MAX_BYTES = 64 * 1024  # a full file is about 5 kB
+
+_REMEDIES = {
+    "missing": "this key is missing; add it",
+    "literal_error": "{input!r} is not available; choose {expected}",
+    "float_type": "{input!r} is not a number; write one without quotes or unit",
+    "int_type": "{input!r} is not a whole number; write one without quotes",
+    "bool_type": "write true or false, without quotes",
+    "string_type": "put the value in double quotes",
+    "greater_than_equal": "{input} is too low; use {ge:g} or more",
+    "greater_than": "{input} is too low; use more than {gt:g}",
+    "less_than_equal": "{input} is too high; use {le:g} or less",
+    "less_than": "{input} is too high; use less than {lt:g}",
+    "tuple_type": "write it as a list: in [ brackets ], or under [[double]] headings",
+    "model_type": "write it as a table, under a [heading] or in {{ braces }}",
+    "value_error": "{error}",
+}
+
+
+def load_settings(path: Path) -> Settings:
+    """The settings in a TOML file, or a `SettingsError` that lists every mistake in it."""
+    try:
+        document = _fold_keys(tomllib.loads(_read_text(path)))
+    except RecursionError:
+        raise SettingsError(f"{path}: brackets are nested too deeply; remove some") from None
+    except ValueError as error:
+        raise SettingsError(
+            f"{path}: {error}. Mend that line: write key = value, with text in straight"
+            ' "quotes", a point for decimals and / in paths.'
+        ) from None
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        raise SettingsError("\n".join(f"{path}: {_explain(e)}" for e in error.errors())) from None
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}; check the path after --config") from None
+    if len(data) > MAX_BYTES:
+        raise SettingsError(f"{path}: over {MAX_BYTES // 1024} kB; is this the settings file?")
+    try:
+        text = data.decode(encoding_of(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{path}: line {line} is not Unicode; save it as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _fold_keys(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_fold_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    folded: dict[str, Any] = {}
+    for key, item in value.items():
+        if key.lower() in folded:
+            raise ValueError(f"{key} is set twice, in different letter case")
+        folded[key.lower()] = _fold_keys(item)
+    return folded
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    # Lists are counted from 1, as people count.
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])[1:]
+    if error["type"] == "extra_forbidden":
+        return f"{key}: {_unknown_key(error['loc'][-1])}"
+    if remedy := _REMEDIES.get(error["type"]):
+        return f"{key}: {remedy.format(input=error['input'], **error.get('ctx', {}))}"
+    return f"{key}: {error['msg']}"
+
+
+def _unknown_key(key: str) -> str:
+    homes = {name: table for table in Table.__subclasses__() for name in table.model_fields}
+    if key in homes:
+        home = homes[key].__name__.lower()
+        places = {"settings": "the top of the file", "subject": "[[subjects]]", "tag": "a tag"}
+        return f"this key is in the wrong place; move it to {places.get(home, f'[{home}]')}"
+    if close := difflib.get_close_matches(key, homes, n=1):
+        return f"unknown key; did you mean {close[0]}?"
+    return "unknown key; remove it"

@@ -1,0 +1,1 @@
+"""Signal stages: one to a file, arrays in and out."""

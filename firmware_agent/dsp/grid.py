@@ -1,0 +1,36 @@
+"""The regular time grid that traces share, and smoothing on it."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from firmware_agent.records import Floats, Mask
+
+GRID_HZ = 10  # eight samples to a breath at 70/min
+WINDOW_S = 60  # six FCC hop cycles, and five breaths at the slowest rate
+SAMPLES = GRID_HZ * WINDOW_S
+BRIDGE_S = 1.5  # shorter gaps between reads are interpolated
+
+
+def grid_times(now_s: float) -> Floats:
+    """The middle of each sample in the window that ends at `now_s`."""
+    return now_s - WINDOW_S + (np.arange(SAMPLES, dtype=float) + 0.5) / GRID_HZ
+
+
+def resample(time_s: Floats, values: Floats, now_s: float) -> tuple[Floats, Mask]:
+    """The mean value in each sample of the window, and which samples lie near a read."""
+    sample = np.clip(((time_s - now_s + WINDOW_S) * GRID_HZ).astype(int), 0, SAMPLES - 1)
+    counts = np.bincount(sample, minlength=SAMPLES)
+    filled = np.flatnonzero(counts)
+    means = np.bincount(sample, values)[filled] / counts[filled]
+    seen = maximum_filter1d(counts, int(BRIDGE_S * GRID_HZ)) > 0
+    return np.interp(np.arange(SAMPLES), filled, means), seen
+
+
+def smooth(values: Floats, width_s: float) -> Floats:
+    """A Gaussian low-pass along the last axis. It cannot ring, so it invents no breath."""
+    return gaussian_filter1d(values, width_s * GRID_HZ, mode="reflect", truncate=3)
+
+
+def smoothed_variance(density: Floats, width_s: float) -> Floats:
+    """What `smooth` leaves of white noise whose one-second mean has the variance `density`."""
+    return np.asarray(density / (2 * np.sqrt(np.pi) * width_s))

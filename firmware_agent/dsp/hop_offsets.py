@@ -1,0 +1,174 @@
+"""Separates a tag's motion from the offset that each hop channel adds to it.
+
+One least-squares fit finds a smooth motion curve and an offset for each channel together.
+Subtracting channel means instead would store part of the breathing in the offsets, and play it
+back during an apnea.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dposv
+from scipy.ndimage import uniform_filter1d
+
+from firmware_agent.dsp import phase
+from firmware_agent.dsp.grid import GRID_HZ, smooth
+from firmware_agent.records import Floats, Ints
+
+# The curve's prior: its power is spread evenly up to 0.6 Hz, around a slow baseline.
+LEVEL_STIFFNESS = 0.13
+BEND_STIFFNESS = 6.4
+BASELINE_S = 4.0  # smoothing that leaves nothing of a 10 s hop cycle in the baseline
+ACTIVITY_S = 5.0  # about one breath, so that a pause is soon recognised as flat
+# Echoes a few metres long bend the offsets over about this span of frequency.
+COHERENCE_MHZ = 8.0
+# How far single channels may stray from a smooth curve, in units of `scale`. The reads choose
+# one; the last means "no relation", as with a wrong hop table.
+RIPPLES = (0.07, 0.2, 0.6, 30.0)
+# Cables and range delay the echo by up to 240 ns.
+SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
+
+
+def fit_offsets(
+    time_s: Floats,
+    channel: Ints,
+    values: Floats,
+    frequencies_mhz: Floats | None,
+    *,
+    noise_sd: float,
+    scale: float,
+    circular: bool,
+) -> Floats:
+    """The offset of each channel, for channels numbered from 0 that were all read.
+
+    `frequencies_mhz` gives each channel's true frequency, if known. `scale` is the size of
+    ordinary breathing in the unit of `values`; `circular` values are phases, taken modulo pi.
+    """
+    if circular:
+        rough = phase.channel_means(channel, values)
+        rest = phase.unwrap(values - rough[channel])
+    else:
+        rough = np.bincount(channel, values) / np.bincount(channel)
+        rest = values - rough[channel]
+    if len(rough) == 1:
+        return rough
+
+    if frequencies_mhz is None:
+        priors = [_Prior.unrelated(len(rough))]
+        departure = np.zeros(len(rough))
+    else:
+        relative_mhz = tuple(frequencies_mhz - frequencies_mhz.mean())
+        priors = _smooth_priors(relative_mhz)
+        departure = _off_the_line(rough, relative_mhz) if circular else rough - rough.mean()
+
+    fit = _JointFit(time_s, channel, rest / scale, noise_sd / scale)
+    activity = np.full(fit.knots, max(1.0, float(rest.std()) / scale))
+    curve, _ = fit.solve(np.zeros(fit.knots), activity, priors, departure / scale)
+    # Again, stiffer where the curve is quiet: a pause then pins the offsets instead of
+    # inheriting their error.
+    activity = np.hypot(_local_sd(curve), 0.2 * noise_sd / scale)
+    _, change = fit.solve(smooth(curve, BASELINE_S), activity, priors, departure / scale)
+    return rough + scale * change
+
+
+@dataclass(frozen=True, eq=False)
+class _Prior:
+    precision: Floats
+    log_det: float
+
+    @classmethod
+    def unrelated(cls, channels: int) -> "_Prior":
+        return cls(np.eye(channels) / RIPPLES[-1] ** 2, 0.0)
+
+
+@lru_cache(maxsize=8)
+def _smooth_priors(relative_mhz: tuple[float, ...]) -> list[_Prior]:
+    """Offsets lie near a smooth curve over frequency, while the hop order is not smooth."""
+    f = np.array(relative_mhz)
+    bends = np.exp(-0.5 * (np.subtract.outer(f, f) / COHERENCE_MHZ) ** 2)
+    variances, axes = np.linalg.eigh(1000 + np.outer(f, f) + 4 * bends)
+    spreads = [variances + ripple**2 for ripple in RIPPLES]
+    return [_Prior(axes / spread @ axes.T, -float(np.log(spread).sum())) for spread in spreads]
+
+
+@lru_cache(maxsize=8)
+def _delay_patterns(relative_mhz: tuple[float, ...]) -> NDArray[np.complex128]:
+    return np.asarray(np.exp(-2j * np.outer(SLOPES_RAD_PER_MHZ, relative_mhz)))
+
+
+def _off_the_line(offsets_rad: Floats, relative_mhz: tuple[float, ...]) -> Floats:
+    """What remains after the straight line, modulo pi, that a plain delay would give."""
+    match = _delay_patterns(relative_mhz) @ np.exp(2j * offsets_rad)
+    best = np.argmax(np.abs(match))
+    line = SLOPES_RAD_PER_MHZ[best] * np.array(relative_mhz) + np.angle(match[best]) / 2
+    return phase.wrap(offsets_rad - line)
+
+
+class _JointFit:
+    """The normal equations for a piecewise-linear curve plus channel offsets."""
+
+    def __init__(self, time_s: Floats, channel: Ints, values: Floats, noise_sd: float) -> None:
+        position = (time_s - time_s[0]) * GRID_HZ
+        left = position.astype(int)
+        after = position - left
+        before = 1 - after
+        self.knots = knots = max(int(left[-1]) + 2, 3)
+        channels = int(channel.max()) + 1
+        weight = noise_sd**-2
+
+        def onto_knots(to_left: Floats, to_right: Floats) -> Floats:
+            return weight * (
+                np.bincount(left, to_left, knots) + np.bincount(left + 1, to_right, knots)
+            )
+
+        self._bands = np.zeros((3, knots))
+        self._bands[0] = onto_knots(before**2, after**2)
+        self._bands[1] = weight * np.bincount(left, before * after, knots)
+        cell = channel * knots + left
+        cells = channels * knots
+        shared = np.bincount(cell, before, cells) + np.bincount(cell + 1, after, cells)
+        self._cross = weight * shared.reshape(channels, knots)
+        self._curve_target = onto_knots(before * values, after * values)
+        self._offset_weight = weight * np.bincount(channel)
+        self._offset_target = weight * np.bincount(channel, values)
+
+    def solve(
+        self, baseline: Floats, activity: Floats, priors: list[_Prior], departure: Floats
+    ) -> tuple[Floats, Floats]:
+        """The curve and the change to the offsets, under the likeliest of the priors."""
+        curve_target = self._curve_target + LEVEL_STIFFNESS * baseline / activity**2
+        targets = np.vstack([self._cross, curve_target]).T
+        solved = solveh_banded(
+            self._bands + _stiffness(activity), targets, lower=True, check_finite=False
+        )
+        per_offset, curve = solved[:, :-1], solved[:, -1]
+        information = np.diag(self._offset_weight) - self._cross @ per_offset
+        target = self._offset_target - self._cross @ curve
+
+        def under(prior: _Prior) -> tuple[float, Floats]:
+            pull = prior.precision @ departure
+            factor, change, _ = dposv(information + prior.precision, target - pull)
+            log_det = 2 * np.log(factor.diagonal()).sum()
+            evidence = change @ (target - pull) - departure @ pull + prior.log_det - log_det
+            return float(evidence), change
+
+        _, change = max(map(under, priors), key=lambda result: result[0])
+        return curve - per_offset @ change, change
+
+
+def _stiffness(activity: Floats) -> Floats:
+    """Penalties on the curve's level and bend, as the lower bands of a symmetric matrix."""
+    bend = BEND_STIFFNESS / activity[1:-1] ** 2
+    bands = np.zeros((3, len(activity)))
+    bands[0] = LEVEL_STIFFNESS / activity**2 + np.convolve(bend, [1, 4, 1])
+    bands[1, :-1] = -np.convolve(bend, [2, 2])
+    bands[2, :-2] = bend
+    return bands
+
+
+def _local_sd(curve: Floats) -> Floats:
+    mean, square = uniform_filter1d([curve, curve**2], int(ACTIVITY_S * GRID_HZ))
+    return np.asarray(np.sqrt(np.maximum(square - mean**2, 0)))

@@ -1,0 +1,29 @@
+"""Phase modulo pi, which hides both the readers' pi flips and their wrapping at 2 pi."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from firmware_agent.records import Floats, Ints
+
+GUIDE_READS = 5  # enough to outvote one wild read
+
+
+def wrap(phase_rad: Floats) -> Floats:
+    """The same phase between -pi/2 and pi/2."""
+    return phase_rad - np.pi * np.round(phase_rad / np.pi)
+
+
+def unwrap(phase_rad: Floats) -> Floats:
+    """A continuous curve. It follows a local mean, so one bad read leaves no step of pi."""
+    doubled = 2 * phase_rad
+    sine, cosine = uniform_filter1d([np.sin(doubled), np.cos(doubled)], GUIDE_READS)
+    guide = np.arctan2(sine, cosine) / 2
+    guide[1:] = guide[0] + np.cumsum(wrap(np.diff(guide)))
+    return np.asarray(guide + wrap(phase_rad - guide))
+
+
+def channel_means(channel: Ints, phase_rad: Floats) -> Floats:
+    """The circular mean on each channel, for channels numbered from 0."""
+    doubled = 2 * phase_rad
+    sine, cosine = np.bincount(channel, np.sin(doubled)), np.bincount(channel, np.cos(doubled))
+    return np.asarray(np.arctan2(sine, cosine) / 2)

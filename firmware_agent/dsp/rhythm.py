@@ -1,0 +1,38 @@
+"""Finds the breathing period, and the filter that suits it."""
+
+import numpy as np
+
+from firmware_agent.dsp.grid import GRID_HZ, smooth
+from firmware_agent.records import Floats
+
+# A little wider than the 5 to 70/min that is reported, so that its ends are not clipped.
+SLOWEST_HZ, FASTEST_HZ = 4.5 / 60, 78 / 60
+DRIFT_HZ = 0.08  # below this, wander outweighs breathing
+SPECTRUM_POINTS = 1024
+
+
+def width_s(period_s: float) -> float:
+    """The smoothing for a period: it keeps 80 % of the breath and a sixth of its third harmonic.
+
+    The cap keeps a slow sleeper's filter from hiding a sudden change to fast breathing.
+    """
+    return min(0.1 * period_s, 0.5)
+
+
+def band_pass(values: Floats, period_s: float) -> tuple[Floats, Floats]:
+    """The values smoothed, and the same without their drift."""
+    smoothed = smooth(values, width_s(period_s))
+    return smoothed, smoothed - smooth(smoothed, 0.6 * period_s)
+
+
+def strongest_period(rows: Floats) -> tuple[float, float]:
+    """The period with the most power over all rows, and the peak-to-peak size of that wave."""
+    count = rows.shape[1]
+    ramp = np.linspace(-1, 1, count)
+    level = rows - rows.mean(axis=1, keepdims=True) - np.outer(rows @ ramp / (ramp @ ramp), ramp)
+    taper = np.sqrt(np.hanning(count))
+    power = np.sum(np.abs(np.fft.rfft(level * taper, SPECTRUM_POINTS)) ** 2, axis=0)
+    hz = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / GRID_HZ)
+    in_band = (hz >= SLOWEST_HZ) & (hz <= FASTEST_HZ)
+    best = np.argmax(power * in_band * hz**2 / (hz**2 + DRIFT_HZ**2))
+    return 1 / max(float(hz[best]), SLOWEST_HZ), float(4 * np.sqrt(power[best]) / taper.sum())

@@ -1,0 +1,21 @@
+"""Faults that a user can mend. Each message names the place and the remedy."""
+
+
+class BreathwatchError(Exception):
+    """Shown as a message, without a traceback."""
+
+
+class SettingsError(BreathwatchError):
+    """The settings file cannot be used."""
+
+
+class RecordingError(BreathwatchError):
+    """A recording cannot be read."""
+
+
+class ReaderError(BreathwatchError):
+    """A live reader is missing, silent or unfit."""
+
+
+class PinError(BreathwatchError):
+    """The GPIO lines cannot be claimed."""

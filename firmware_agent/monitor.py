@@ -1,0 +1,100 @@
+"""Reads and a time in, records out. `run`, `replay` and `demo` all go through here."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from firmware_agent.alarms.conditions import Conditions
+from firmware_agent.config import Alarms, Settings, Subject
+from firmware_agent.pipelines.evidence import Evidence, Pipeline
+from firmware_agent.pipelines.worn import WornPipeline
+from firmware_agent.records import Alarm, Breath, Kind, Pause, Reading, Reads, Record
+from firmware_agent.summaries import Tally
+
+log = logging.getLogger(__name__)
+
+SUMMARY_S = 60
+
+
+class Monitor:
+    """Judges each whole second from the reads up to it, however they arrive in batches."""
+
+    def __init__(
+        self, settings: Settings, pipeline: Callable[[Subject], Pipeline] = WornPipeline
+    ) -> None:
+        self._watches = [_Watch(s, settings.alarms, pipeline) for s in settings.subjects]
+        self._waiting = Reads.of()
+        self._t = 0
+        self._reader_fault = False
+
+    def advance(self, reads: Reads, now_s: float, reader_fault: bool = False) -> list[Record]:
+        """The records of every whole second up to `now_s`. Later reads wait their turn."""
+        waiting = Reads.join([self._waiting, reads])
+        waiting = waiting[np.argsort(waiting.time_s, kind="stable")]
+        # A read that comes after its second was judged counts at the start of the next.
+        waiting = replace(waiting, time_s=np.maximum(waiting.time_s, self._t))
+        records: list[Record] = []
+        while self._t + 1 <= now_s:
+            self._t += 1
+            due, waiting = waiting.split(self._t)
+            if reader_fault != self._reader_fault:
+                self._reader_fault = reader_fault
+                records.append(Alarm(self._t, None, Kind.READER_FAULT, reader_fault))
+            for watch in self._watches:
+                records += watch.step(due, self._t)
+        self._waiting = waiting
+        return records
+
+    def replay(self, batches: Iterable[Reads]) -> Iterator[Record]:
+        """The records of a whole recording, whose batches are in time order."""
+        for reads in batches:
+            if len(reads):
+                # More reads may share the last one's time, so its instant stays open.
+                yield from self.advance(reads, float(np.nextafter(reads.time_s[-1], -np.inf)))
+
+
+class _Watch:
+    """One subject's pipeline, conditions and minute summary."""
+
+    def __init__(
+        self, subject: Subject, alarms: Alarms, pipeline: Callable[[Subject], Pipeline]
+    ) -> None:
+        self._subject = subject
+        self._epcs = np.array([tag.epc for tag in subject.tags])
+        self._new_pipeline = pipeline
+        self._pipeline = pipeline(subject)
+        self._conditions = Conditions(alarms)
+        self._active: frozenset[Kind] = frozenset()
+        self._minute = Tally(subject.name)
+
+    def step(self, reads: Reads, t: int) -> list[Record]:
+        name = self._subject.name
+        evidence = self._evidence(reads[np.isin(reads.epc, self._epcs)], t)
+        verdict = self._conditions.step(evidence, t)
+        quality = round(evidence.quality, 2)
+        records: list[Record] = [
+            *(Breath(t, name, round(peak_s, 2)) for peak_s in evidence.new_peaks_s),
+            *(Pause(t, name, round(a, 1), round(b - a, 1)) for a, b in verdict.ended_pauses),
+            Reading(t, name, verdict.state, verdict.rate_bpm, quality, evidence.waveform),
+            # Beginnings first, so that a listener never sees "all clear" between two alarms.
+            *(Alarm(t, name, kind, True) for kind in sorted(verdict.active - self._active)),
+            *(Alarm(t, name, kind, False) for kind in sorted(self._active - verdict.active)),
+        ]
+        self._active = verdict.active
+        for record in records:
+            self._minute.add(record)
+        if t % SUMMARY_S == 0:
+            records.append(self._minute.summary())
+            self._minute = Tally(name)
+        return records
+
+    def _evidence(self, reads: Reads, t: int) -> Evidence:
+        try:
+            return self._pipeline.step(reads, t)
+        except Exception:
+            # No evidence ends in `no_signal`, and the other subjects stay watched.
+            log.exception("sensing failed for %r at %d s; starting it again", self._subject.name, t)
+            self._pipeline = self._new_pipeline(self._subject)
+            return Evidence()

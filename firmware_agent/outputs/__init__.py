@@ -1,0 +1,1 @@
+"""Where records go: pins, MQTT and the terminal."""

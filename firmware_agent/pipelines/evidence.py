@@ -1,0 +1,33 @@
+"""What every pipeline tells the alarm rules."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from firmware_agent.records import Floats, Reads
+
+WAVEFORM_S = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One second's news of one subject. The defaults claim nothing."""
+
+    tags_read: bool = False
+    # Ordinary breathing would show now, so the lack of it means something.
+    can_see: bool = False
+    moving: bool = False
+    # The geometry has changed, and no breath has been found in the new one yet.
+    relearning: bool = False
+    new_peaks_s: tuple[float, ...] = ()
+    period_s: float = 4.0
+    rate_bpm: float | None = None
+    quality: float = 0.0
+    # The last `WAVEFORM_S` at 10 Hz, in typical breaths.
+    waveform: Floats = field(default_factory=lambda: np.empty(0))
+
+
+class Pipeline(Protocol):
+    def step(self, reads: Reads, now_s: float) -> Evidence:
+        """Take the subject's reads of the second that ends at `now_s`."""

@@ -1,0 +1,154 @@
+"""One tag as one antenna sees it: raw reads in, traces free of hop offsets out."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_agent.dsp import grid, movement, noise, phase
+from firmware_agent.dsp.hop_offsets import fit_offsets
+from firmware_agent.dsp.traces import Trace
+from firmware_agent.records import Floats, Ints, Reads
+
+MIN_SPAN_S = 3.0  # less cannot hold a breath and its noise
+MIN_STEPS = 10  # pairs of reads within a dwell, to measure noise from
+SAME_DWELL_S = 0.25
+NOISE_SPAN_S = 12.0
+MAX_CHANNELS = 128  # twice the largest regional plan
+# Offsets are refitted once the window has grown by this share: each second at first, then every 10 s.
+REFIT_SHARE = 1 / 6
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a reader measures. Sizes are in its own unit."""
+
+    circular: bool
+    breath_size: float
+    least_depth: float
+    least_noise: float
+    least_jump: float
+
+
+# 0.1 rad is 2.6 mm. The least depth, 0.7 mm, is more than a heartbeat moves the chest.
+PHASE = Quantity(True, breath_size=0.1, least_depth=0.026, least_noise=0.004, least_jump=0.18)
+# Readers round RSSI to 0.5 or 1 dB, so a steady value does not mean that there is no noise.
+RSSI = Quantity(False, breath_size=1.0, least_depth=0.45, least_noise=0.25, least_jump=1.2)
+
+
+class Series:
+    """The last minute of one quantity on one link."""
+
+    def __init__(self, key: Hashable, quantity: Quantity, on_body: bool) -> None:
+        self.key = key
+        self.quantity = quantity
+        self._on_body = on_body
+        self._noise_sd = quantity.least_noise
+        self.forget()
+
+    def forget(self) -> None:
+        """Start again, as the offsets no longer hold."""
+        self._time_s: Floats = np.empty(0)
+        self._channel: Ints = np.empty(0, np.int64)
+        self._values: Floats = np.empty(0)
+        self._fitted_channels: Ints = np.empty(0, np.int64)
+        self._offsets: Floats = np.empty(0)
+        self._refit_at_s = -np.inf
+        self.stale = False
+
+    def add(self, time_s: Floats, channel: Ints, values: Floats, now_s: float) -> None:
+        first = np.searchsorted(self._time_s, now_s - grid.WINDOW_S)
+        known = np.isfinite(values)
+        self._time_s = np.concatenate([self._time_s[first:], time_s[known]])
+        self._channel = np.concatenate([self._channel[first:], channel[known]])
+        self._values = np.concatenate([self._values[first:], values[known]])
+
+    def speed_rad_per_s(self, now_s: float) -> float:
+        last = slice(np.searchsorted(self._time_s, now_s - 1), None)
+        return movement.speed_rad_per_s(
+            self._time_s[last], self._channel[last], self._values[last], self._noise_sd
+        )
+
+    def trace(self, now_s: float) -> Trace | None:
+        """The window on the grid, or None if the reads are too few. Sets `stale`."""
+        time_s = self._time_s
+        if len(time_s) == 0 or time_s[-1] - time_s[0] < MIN_SPAN_S:
+            return None
+        recent = slice(np.searchsorted(time_s, time_s[-1] - NOISE_SPAN_S), None)
+        steps = self._steps_within_dwells(recent)
+        if len(steps) < MIN_STEPS:
+            return None
+        self._noise_sd = max(noise.read_noise_sd(steps), self.quantity.least_noise)
+        corrected = self._corrected(now_s)
+        if corrected is None:
+            return None
+        self.stale = time_s[-1] > now_s - 1 and movement.offsets_stale(
+            time_s, self._channel, corrected, self.quantity.least_jump
+        )
+        values, seen = grid.resample(time_s, corrected, now_s)
+        # Empty and crowded samples make the grid a fifth noisier than the reads.
+        span_s = time_s[-1] - time_s[recent][0]
+        density = 1.2 * self._noise_sd**2 * span_s / len(time_s[recent])
+        latest = values[seen][-int(NOISE_SPAN_S * grid.GRID_HZ) :]
+        return Trace(
+            key=self.key,
+            values=values,
+            seen=seen,
+            noise_density=max(density, noise.noise_density(latest)),
+            least_depth=self.quantity.least_depth,
+            on_body=self._on_body,
+        )
+
+    def _steps_within_dwells(self, which: slice) -> Floats:
+        same = (np.diff(self._channel[which]) == 0) & (np.diff(self._time_s[which]) < SAME_DWELL_S)
+        steps = np.diff(self._values[which])[same]
+        return phase.wrap(steps) if self.quantity.circular else steps
+
+    def _corrected(self, now_s: float) -> Floats | None:
+        channels, index = np.unique(self._channel, return_inverse=True)
+        if len(channels) > MAX_CHANNELS:
+            return None
+        if now_s >= self._refit_at_s or not np.array_equal(channels, self._fitted_channels):
+            self._offsets = fit_offsets(
+                self._time_s,
+                index,
+                self._values,
+                channels / 1000 if channels[0] > 0 else None,
+                noise_sd=self._noise_sd,
+                scale=self.quantity.breath_size,
+                circular=self.quantity.circular,
+            )
+            self._fitted_channels = channels
+            self._refit_at_s = now_s + REFIT_SHARE * (self._time_s[-1] - self._time_s[0])
+        corrected = self._values - self._offsets[index]
+        return phase.unwrap(corrected) if self.quantity.circular else corrected
+
+
+class Link:
+    def __init__(self, epc: str, antenna: int, on_body: bool) -> None:
+        self.on_body = on_body
+        self.phase = Series((epc, antenna, "phase"), PHASE, on_body)
+        self.rssi = Series((epc, antenna, "rssi"), RSSI, on_body)
+        self.has_phase = False
+        self.last_read_s = -np.inf
+
+    def add(self, reads: Reads, now_s: float) -> None:
+        # A channel is named by its frequency in kHz, or else by its number made negative.
+        known = np.isfinite(reads.frequency_mhz)
+        channel = np.where(known, np.round(reads.frequency_mhz * 1000), -reads.channel)
+        self.phase.add(reads.time_s, channel.astype(np.int64), reads.phase_rad, now_s)
+        self.rssi.add(reads.time_s, channel.astype(np.int64), reads.rssi_dbm, now_s)
+        if len(reads):
+            self.last_read_s = reads.time_s[-1]
+            self.has_phase = bool(np.isfinite(reads.phase_rad).any())
+
+    @property
+    def stale(self) -> bool:
+        return self.phase.stale if self.has_phase else self.rssi.stale
+
+    def forget(self) -> None:
+        self.phase.forget()
+        self.rssi.forget()
+
+    def traces(self, now_s: float) -> list[Trace]:
+        return [t for series in (self.phase, self.rssi) if (t := series.trace(now_s))]

@@ -1,0 +1,1 @@
+"""The papers' chains as published, for comparison in `replay`."""

@@ -1,0 +1,1 @@
+"""Live drivers and recording formats, all giving the same `Reads`."""

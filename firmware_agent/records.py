@@ -1,0 +1,150 @@
+"""What flows through the unit: reads in, records out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class Read(NamedTuple):
+    """One reply from one tag. What the reader does not report is NaN, or channel 0."""
+
+    time_s: float
+    epc: str
+    antenna: int
+    channel: int
+    frequency_mhz: float
+    phase_rad: float
+    rssi_dbm: float
+
+
+@dataclass(frozen=True, eq=False)
+class Reads:
+    """A batch of `Read` in time order, one array to a field."""
+
+    time_s: Floats
+    epc: NDArray[np.str_]
+    antenna: Ints
+    channel: Ints
+    frequency_mhz: Floats
+    phase_rad: Floats
+    rssi_dbm: Floats
+
+    @classmethod
+    def of(cls, rows: Iterable[Read] = ()) -> Self:
+        types = (float, str, np.int64, np.int64, float, float, float)
+        columns = list(zip(*rows, strict=True)) or [()] * len(types)
+        return cls(*(np.array(c, dtype=t) for c, t in zip(columns, types, strict=True)))
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        columns = zip(*(batch._columns() for batch in batches), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def rows(self) -> Iterable[Read]:
+        return map(Read, *(column.tolist() for column in self._columns()))
+
+    def split(self, time_s: float) -> tuple[Self, Self]:
+        """The reads up to and at `time_s`, and those after it."""
+        cut = int(np.searchsorted(self.time_s, time_s, side="right"))
+        return self[:cut], self[cut:]
+
+    def __getitem__(self, which: slice | Mask | Ints) -> Self:
+        return type(self)(*(column[which] for column in self._columns()))
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def _columns(self) -> list[NDArray[Any]]:
+        return [getattr(self, name) for name in Read._fields]
+
+
+class State(StrEnum):
+    WARMING_UP = "warming_up"
+    BREATHING = "breathing"
+    MOVING = "moving"
+    APNEA = "apnea"
+    NO_SIGNAL = "no_signal"
+
+
+class Kind(StrEnum):
+    APNEA = "apnea"
+    NO_SIGNAL = "no_signal"
+    RATE_LOW = "rate_low"
+    RATE_HIGH = "rate_high"
+    READER_FAULT = "reader_fault"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One subject in one second."""
+
+    t: int
+    subject: str
+    state: State
+    rate_bpm: float | None
+    quality: float
+    # The last seconds of chest motion, for a display; never serialised.
+    waveform: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A condition began or ended. `subject` is None for a fault of the whole unit."""
+
+    t: int
+    subject: str | None
+    kind: Kind
+    active: bool
+
+
+@dataclass(frozen=True)
+class Breath:
+    """A breath that peaked at `peak_t` and was proven at `t`."""
+
+    t: int
+    subject: str
+    peak_t: float
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A pause in breathing that has ended, whether or not it was long enough to alarm."""
+
+    t: int
+    subject: str
+    start_t: float
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One subject over the `seconds` up to `t`."""
+
+    t: int
+    subject: str
+    seconds: int
+    state_s: dict[State, int]
+    rate_bpm: float | None
+    rate_min_bpm: float | None
+    rate_max_bpm: float | None
+    quality: float
+    breaths: int
+    pauses: int
+    longest_pause_s: float
+    alarms: int
+
+
+Record: TypeAlias = Reading | Alarm | Breath | Pause | Summary
+
+
+def as_json_object(record: Record) -> dict[str, Any]:
+    values = {f.name: getattr(record, f.name) for f in fields(record) if f.repr}
+    return {"type": type(record).__name__.lower(), **values}

@@ -1,0 +1,25 @@
+"""Regional channel plans. For simulation and sanity checks, not compliance advice."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ChannelPlan:
+    frequencies_mhz: tuple[float, ...]
+    dwell_s: float
+
+
+FCC = ChannelPlan(tuple(902.75 + 0.5 * k for k in range(50)), dwell_s=0.203)
+CHINA = ChannelPlan(tuple(920.625 + 0.25 * k for k in range(16)), dwell_s=2.0)
+ETSI = ChannelPlan((865.7, 866.3, 866.9, 867.5), dwell_s=4.0)
+FIXED = ChannelPlan((865.7,), dwell_s=4.0)
+
+PLANS = {"fcc": FCC, "china": CHINA, "etsi": ETSI, "fixed": FIXED}
+
+# The bands in which each `reader.region` lets a reader transmit.
+BANDS_MHZ = {
+    "fcc": ((902.0, 928.0),),
+    "etsi": ((865.0, 868.0), (915.0, 921.0)),
+    "china": ((920.0, 925.0),),
+    "japan": ((916.7, 923.5),),
+}

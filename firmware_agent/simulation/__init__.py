@@ -1,0 +1,1 @@
+"""A seeded, physical model of sleepers, tags and a reader."""

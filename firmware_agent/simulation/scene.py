@@ -1,0 +1,61 @@
+"""Who lies where, what happens to them, and which reader watches."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from firmware_agent.config import Alarms, Settings, Subject, Tag
+from firmware_agent.regions import FCC, ChannelPlan
+from firmware_agent.simulation.breathing import Breathing
+
+Spans: TypeAlias = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Sleeper:
+    """A person with a chest tag and an abdomen tag. Spans are (start, end) in seconds."""
+
+    name: str
+    breathing: Breathing
+    chest_mm: float = 5.0
+    abdomen_mm: float = 9.0
+    heartbeat_mm: float = 0.25
+    rssi_dbm: float = -50.0
+    turns: Spans = ()
+    away: Spans = ()
+    abdomen_covered: Spans = ()
+
+
+@dataclass(frozen=True)
+class Scene:
+    sleepers: tuple[Sleeper, ...]
+    seconds: float
+    seed: int = 0
+    plan: ChannelPlan = FCC
+    reads_per_s: float = 70.0
+    antennas: int = 1
+    foreign_tags: int = 0
+    pi_flip_share: float = 0.1
+    reports_frequency: bool = True
+    reports_phase: bool = True
+    # The share of one sleeper's breathing that reaches the others' tags through the mattress.
+    coupling: float = 0.04
+    visitor: Spans = ()
+
+    def settings(self, alarms: Alarms | None = None) -> Settings:
+        """Settings that watch every sleeper."""
+        subjects = tuple(
+            Subject(
+                name=sleeper.name,
+                tags=(
+                    Tag(epc=epc_of(2 * index), site="chest"),
+                    Tag(epc=epc_of(2 * index + 1), site="abdomen"),
+                ),
+            )
+            for index, sleeper in enumerate(self.sleepers)
+        )
+        return Settings(subjects=subjects, alarms=alarms or Alarms())
+
+
+def epc_of(tag: int) -> str:
+    """Tags are numbered chest then abdomen for each sleeper, and foreign tags follow."""
+    return f"E280116000000209{tag + 1:08X}"

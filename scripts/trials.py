@@ -1,0 +1,99 @@
+"""What the accuracy benchmarks share: real waveforms, and judging records against a scene."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from firmware_agent.dsp.rate import LAG_S, SPAN_S
+from firmware_agent.records import Alarm, Floats, Kind, Reading, Record
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.scene import Sleeper
+
+WAVEFORMS = Path(__file__).resolve().parents[2] / "shared" / "data" / "waveforms"
+WAVEFORM_HZ = 10
+RECOVERY_S = 45  # rates are not judged this soon after the start, a pause or a turn
+
+
+def load_waveforms(folder: Path, *patterns: str) -> dict[str, Breathing]:
+    """Each `NAME.csv.gz` (time, chest), with the marks in `NAME.breaths.csv.gz` if it exists."""
+    waveforms = {}
+    for path in sorted(p for pattern in patterns for p in folder.glob(f"{pattern}.csv.gz")):
+        name = path.name.removesuffix(".csv.gz")
+        if "." not in name:
+            marks = folder / f"{name}.breaths.csv.gz"
+            waveforms[name] = Breathing.recorded(
+                np.loadtxt(path, delimiter=",", skiprows=1, usecols=1),
+                WAVEFORM_HZ,
+                np.loadtxt(marks, skiprows=1) if marks.exists() else None,
+            )
+    if not waveforms:
+        raise SystemExit(f"no waveforms in {folder}; name their folder with --waveforms")
+    return waveforms
+
+
+@dataclass
+class Score:
+    hours: float = 0.0
+    pauses: int = 0
+    missed: list[float] = field(default_factory=list)  # no apnea alarm in time
+    silent: list[float] = field(default_factory=list)  # of those, no `no_signal` either
+    false_apnea: list[float] = field(default_factory=list)
+    false_no_signal: list[float] = field(default_factory=list)
+    rate_errors: list[float] = field(default_factory=list)  # infinite where none was given
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(**{key: value + vars(other)[key] for key, value in vars(self).items()})
+
+
+def alarm_spans(records: Iterable[Record], kind: Kind) -> list[tuple[float, float]]:
+    edges: list[float] = [r.t for r in records if isinstance(r, Alarm) and r.kind is kind]
+    return list(zip(edges[::2], [*edges[1::2], np.inf], strict=False))
+
+
+def judge(records: list[Record], sleeper: Sleeper, seconds: float, after_s: float) -> Score:
+    """A pause must sound from 3 s past the setting until it ends. Nothing else may sound."""
+    records = [r for r in records if r.subject == sleeper.name]
+    apneas, blind = alarm_spans(records, Kind.APNEA), alarm_spans(records, Kind.NO_SIGNAL)
+    pauses = [(a, b) for a, b in sleeper.breathing.pauses if b < seconds]
+    long_pauses = [(a, b) for a, b in pauses if b - a >= after_s + 5]
+
+    def uncovered(spans: list[tuple[float, float]]) -> list[float]:
+        return [
+            a
+            for a, b in long_pauses
+            if not all(
+                any(on <= t <= off for on, off in spans) for t in np.arange(a + after_s + 3, b - 1)
+            )
+        ]
+
+    excused = [(a + after_s - 5, b + 3) for a, b in pauses if b - a >= after_s - 4]
+    away = [(a, b + 5) for a, b in sleeper.away]
+    return Score(
+        hours=seconds / 3600,
+        pauses=len(long_pauses),
+        missed=uncovered(apneas),
+        silent=uncovered(apneas + blind),
+        false_apnea=[t for t, _ in apneas if not any(a <= t <= b for a, b in excused)],
+        false_no_signal=[t for t, _ in blind if not any(a <= t <= b for a, b in away + excused)],
+        rate_errors=_rate_errors(records, sleeper).tolist(),
+    )
+
+
+def _rate_errors(records: list[Record], sleeper: Sleeper) -> Floats:
+    marks_s = sleeper.breathing.peaks_s
+    if len(marks_s) < 2:
+        return np.empty(0)
+    readings = [r for r in records if isinstance(r, Reading)]
+    t = np.array([r.t for r in readings])
+    given = np.array([r.rate_bpm or np.inf for r in readings])
+    unmarked = [(marks_s[i], marks_s[i + 1]) for i in np.flatnonzero(np.diff(marks_s) > 14)]
+    upsets = [(0, marks_s[0]), (marks_s[-1], np.inf), *unmarked]
+    judged = np.ones(len(t), bool)
+    for a, b in (*upsets, *sleeper.breathing.pauses, *sleeper.turns, *sleeper.away):
+        judged &= (t < a) | (t > b + RECOVERY_S)
+    first = np.searchsorted(marks_s, t[judged] - LAG_S - SPAN_S)
+    last = np.searchsorted(marks_s, t[judged] - LAG_S) - 1
+    true = 60 * (last - first) / (marks_s[last] - marks_s[first])
+    return np.asarray(np.abs(given[judged] - true))
