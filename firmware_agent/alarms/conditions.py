@@ -1,6 +1,7 @@
 """Turns one subject's evidence into a state and alarm conditions."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from firmware_agent.config import Alarms
@@ -11,11 +12,14 @@ WARM_UP_S = 44.0  # three breaths at the slowest rate
 UNREAD_S = 8.0  # an arm across the tags passes sooner; someone who has left is missed by 12 s
 BLINK_S = 3.0  # a gap in sight this short cannot hide a run of breaths
 RELEARN_GRACE_S = 15.0  # without true frequencies, new offsets take two hop cycles
+INHALE_GRACE_S = 2.0  # for a breath that has begun to finish
+HANDOVER_S = 1.0  # a pause that is about to be declared is not first called `no_signal`
 RESTLESS_S = 60.0  # movement proves life for this long without a breath
 PAUSE_S = 10.0  # the clinical minimum for a pause
 EXHALE_PERIODS = 0.35  # a pause starts when the last breath has been let out
 MAX_EXHALE_S = 3.0
 SLOW_PERIOD_S = 7.0  # slower breathers cannot wait for a second breath to end an alarm
+REMEMBERED_BREATHS = 16  # more than a pipeline ever withdraws
 RATE_HOLD_S = 15.0  # a limit must stay crossed, or regained, for half the rate's window
 RATE_MARGIN_BPM = 1.0
 
@@ -41,8 +45,8 @@ class Conditions:
             )
             if limit_bpm is not None
         }
-        self._last_peak_s = -math.inf
-        self._exhaled_s = -math.inf
+        self._peaks_s: deque[float] = deque(maxlen=REMEMBERED_BREATHS)
+        self._exhale_s = 0.0
         self._moved_s = -math.inf
         self._read_s = 0.0
         self._saw_s = -math.inf
@@ -62,7 +66,15 @@ class Conditions:
 
     @property
     def _has_breathed(self) -> bool:
-        return self._last_peak_s > -math.inf
+        return bool(self._peaks_s)
+
+    @property
+    def _last_peak_s(self) -> float:
+        return self._peaks_s[-1] if self._peaks_s else -math.inf
+
+    @property
+    def _exhaled_s(self) -> float:
+        return self._last_peak_s + self._exhale_s
 
     @property
     def _quiet_since_s(self) -> float:
@@ -78,6 +90,8 @@ class Conditions:
             self._watching_since_s = math.inf
 
     def _note_life(self, evidence: Evidence, now_s: float) -> tuple[tuple[float, float], ...]:
+        while self._last_peak_s in evidence.withdrawn_peaks_s:
+            self._peaks_s.pop()
         pauses = []
         exhale_s = min(EXHALE_PERIODS * evidence.period_s, MAX_EXHALE_S)
         for peak_s in evidence.new_peaks_s:
@@ -87,8 +101,8 @@ class Conditions:
             if in_rhythm or evidence.period_s > SLOW_PERIOD_S:
                 self._apnea = False
             self._no_signal = False
-            self._last_peak_s = peak_s
-            self._exhaled_s = peak_s + exhale_s
+            self._peaks_s.append(peak_s)
+            self._exhale_s = exhale_s
         if evidence.moving:
             pauses += self._pause_ending(now_s - 1)
             self._moved_s = now_s
@@ -106,17 +120,17 @@ class Conditions:
         quiet_s = now_s - self._quiet_since_s
         watched_s = min(quiet_s, now_s - self._watching_since_s)
         unread = now_s - self._read_s >= UNREAD_S
+        limit_s = self._apnea_after_s + (RELEARN_GRACE_S if evidence.relearning else 0.0)
+        limit_s += INHALE_GRACE_S * (evidence.inhaling and not self._apnea)
         if not self._has_breathed:
             self._no_signal |= unread or now_s >= WARM_UP_S
-        elif watched_s >= self._apnea_after_s and self._saw_s == now_s:
+        elif watched_s >= limit_s and self._saw_s == now_s:
             self._apnea, self._no_signal = True, False
         elif self._apnea:
             self._no_signal |= unread or now_s - self._saw_s >= UNREAD_S
         else:
-            grace_s = RELEARN_GRACE_S if evidence.relearning else 0.0
-            # While sight holds, an apnea is about to be declared instead.
-            overdue = quiet_s >= self._apnea_after_s + max(grace_s, 1.0)
-            restless = now_s - self._exhaled_s >= RESTLESS_S + self._apnea_after_s * (quiet_s > 5)
+            overdue = quiet_s >= limit_s + HANDOVER_S
+            restless = self._moved_s - self._exhaled_s >= RESTLESS_S
             self._no_signal |= unread or overdue or restless
 
     def _state(self, evidence: Evidence, now_s: float) -> State:

@@ -10,63 +10,96 @@ from firmware_agent.dsp.grid import GRID_HZ
 from firmware_agent.dsp.mixing import Mix
 from firmware_agent.records import Floats, Ints, Mask
 
-# Depths are shares of the person's typical breath.
-FULL_DEPTH = 0.5  # proves itself
-SHALLOW_DEPTH = 0.2  # counts within a rhythm; the pulse and a bedfellow stay below it
-# Smoothed noise swings by 6 deviations once in 300 peaks, and by 4.5 once in 25.
-FULL_SIGMAS = 6.0
-SHALLOW_SIGMAS = 4.5
-STRAY_SIGMAS = 4.0
-# In a rhythm, breaths follow one another within this many periods.
-RHYTHM_PERIODS = 1.8
-SHALLOW_RUN = 5  # this many shallow swings in rhythm need no full breath beside them
+# Depths are shares of the person's typical breath. A run of swings is proven if it is deep enough
+# for its length: the shallower it is, the longer it must keep time, which drift, echoes and noise
+# do not. One 4 s swing needs 0.55, two need 0.34, and four need 0.21.
+RUN_LENGTHS = (1, 2, 3, 4, 6, 8, 11)
+LONE_DEPTH, LONE_PERIOD_S, LENGTH_POWER = 0.55, 4.0, 0.68
+SLOW_PERIOD_S = 5.0  # slower swings earn no more for their length, as drift is slow too
+LEAST_DEPTH = 0.18  # the pulse and a bedfellow stay below this, however regular
+# A run pays for straying from the period, and for uneven depth, by these powers of e.
+TIMING_PENALTY, UNEVEN_PENALTY = 1.3, 0.5
+ALIKE_FACTOR = 2.0  # so that the last real breaths cannot vouch for the ripples after them
+# One swing must also pass these, in deviations of the noise and in the traces' least depths.
+LONE_SIGMAS, SIGMAS_POWER = 5.0, 0.16
+LONE_SIZE, SIZE_POWER = 1.25, 0.25
+REACH_POWER = 0.3  # a breath taken on top of another rises far and falls little
+FAINT_DEPTH = 0.07  # proves nothing, but may count for the rate
+STRAY_SIGMAS = 6.0
+STRAY_DEPTH = 0.9  # no passer-by is taken to explain a deeper swing
 
 
 @dataclass(frozen=True, eq=False)
 class Swings:
-    """Rises followed by falls. `depth` is the smaller of the two."""
+    """Rises followed by falls. `depth` is the smaller of the two, and `reach` the larger."""
 
     sample: Ints
     time_s: Floats
     depth: Floats
+    reach: Floats
     sigmas: Floats
+    stray_sigmas: Floats
 
-    def __getitem__(self, which: Mask | slice) -> "Swings":
-        return Swings(self.sample[which], self.time_s[which], self.depth[which], self.sigmas[which])
+    def __getitem__(self, which: Mask | Ints | slice) -> "Swings":
+        return Swings(*(column[which] for column in vars(self).values()))
 
     def __len__(self) -> int:
         return len(self.sample)
 
 
 def find_swings(mix: Mix, times_s: Floats) -> Swings:
-    """Every swing that stands clear of the noise and is deep enough to be a shallow breath."""
+    """Every swing that could be a breath, however faint."""
     period = mix.period_s * GRID_HZ
     with warnings.catch_warnings(action="ignore"):  # flat stretches have peaks of no prominence
         sample, found = find_peaks(
             mix.height,
-            distance=min(0.5 * period, 2 * GRID_HZ),
-            prominence=SHALLOW_DEPTH,
+            distance=min(0.4 * period, 1.6 * GRID_HZ),
+            prominence=FAINT_DEPTH,
             wlen=int(2 * period) + 1,
         )
     before, top, after = (mix.height[sample + k] for k in (-1, 0, 1))
     shift = 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12)
     depth = found["prominences"]
-    swings = Swings(sample, times_s[sample] + shift / GRID_HZ, depth, depth / mix.noise_sd[sample])
-    return swings[(swings.sigmas >= SHALLOW_SIGMAS) & (depth >= STRAY_SIGMAS * mix.stray_sd[sample])]
+    swings = Swings(
+        sample=sample,
+        time_s=times_s[sample] + shift / GRID_HZ,
+        depth=depth,
+        reach=top - np.minimum(mix.height[found["left_bases"]], mix.height[found["right_bases"]]),
+        sigmas=depth / mix.noise_sd[sample],
+        stray_sigmas=depth / mix.stray_sd[sample],
+    )
+    return swings[swings.sigmas > 0]
 
 
-def proven(swings: Swings, period_s: float) -> Swings:
-    """Full breaths, and shallow ones that a rhythm vouches for.
+def undisturbed(swings: Swings) -> Swings:
+    """The swings that moving echoes do not explain."""
+    return swings[(swings.stray_sigmas >= STRAY_SIGMAS) | (swings.depth >= STRAY_DEPTH)]
 
-    A shallow swing needs another after it, so a ripple cannot put off the start of a pause.
-    """
-    if not len(swings):
-        return swings
-    full = (swings.depth >= FULL_DEPTH) & (swings.sigmas >= FULL_SIGMAS)
-    linked = np.diff(swings.time_s) <= RHYTHM_PERIODS * period_s
-    run = np.concatenate([[0], np.cumsum(~linked)])
-    vouched = (np.bincount(run, full) > 0) | (np.bincount(run) >= SHALLOW_RUN)
-    return swings[full | (vouched[run] & np.append(linked, False))]
+
+def proven(swings: Swings, period_s: float, size: float) -> Swings:
+    """The swings in runs that only breathing explains. `size` is a typical breath's, absolute."""
+    swings = undisturbed(swings)
+    log_depth = np.log(swings.depth)
+    log_extent = log_depth + REACH_POWER * np.log(swings.reach / swings.depth)
+    log_sigmas = np.log(swings.sigmas)
+    lateness = np.log(np.diff(swings.time_s) / period_s) ** 2
+    accepted = np.zeros(len(swings), bool)
+    for length in RUN_LENGTHS:
+        runs = np.arange(len(swings) - length + 1)[:, None] + np.arange(length)
+        depths = log_depth[runs]
+        timing = np.sqrt(lateness[runs[:, :-1]].sum(axis=1) / max(length - 1, 1))
+        lasting = length * min(period_s, SLOW_PERIOD_S) / LONE_PERIOD_S
+        needed = np.maximum(
+            np.log(LONE_DEPTH / lasting**LENGTH_POWER)
+            + TIMING_PENALTY * timing
+            + UNEVEN_PENALTY * depths.std(axis=1),
+            np.log(max(LEAST_DEPTH, LONE_SIZE / length**SIZE_POWER / max(size, 1e-6))),
+        )
+        deep = log_extent[runs].mean(axis=1) >= needed
+        clear = log_sigmas[runs].mean(axis=1) >= np.log(LONE_SIGMAS / length**SIGMAS_POWER)
+        alike = np.ptp(depths, axis=1) <= np.log(ALIKE_FACTOR)
+        accepted[runs[deep & clear & alike]] = True
+    return swings[accepted]
 
 
 def inhale_skew(swing: Floats) -> float:

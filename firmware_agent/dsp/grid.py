@@ -8,7 +8,6 @@ from firmware_agent.records import Floats, Mask
 GRID_HZ = 10  # eight samples to a breath at 70/min
 WINDOW_S = 60  # six FCC hop cycles, and five breaths at the slowest rate
 SAMPLES = GRID_HZ * WINDOW_S
-BRIDGE_S = 1.5  # shorter gaps between reads are interpolated
 
 
 def grid_times(now_s: float) -> Floats:
@@ -17,13 +16,17 @@ def grid_times(now_s: float) -> Floats:
 
 
 def resample(time_s: Floats, values: Floats, now_s: float) -> tuple[Floats, Mask]:
-    """The mean value in each sample of the window, and which samples lie near a read."""
+    """The mean value in each sample of the window, and which samples hold a read."""
     sample = np.clip(((time_s - now_s + WINDOW_S) * GRID_HZ).astype(int), 0, SAMPLES - 1)
     counts = np.bincount(sample, minlength=SAMPLES)
     filled = np.flatnonzero(counts)
     means = np.bincount(sample, values)[filled] / counts[filled]
-    seen = maximum_filter1d(counts, int(BRIDGE_S * GRID_HZ)) > 0
-    return np.interp(np.arange(SAMPLES), filled, means), seen
+    return np.interp(np.arange(SAMPLES), filled, means), counts > 0
+
+
+def bridged(sampled: Mask, gap_s: float) -> Mask:
+    """The samples that do not lie deep in a gap longer than `gap_s`, along the last axis."""
+    return np.asarray(maximum_filter1d(sampled, max(int(gap_s * GRID_HZ), 1)))
 
 
 def smooth(values: Floats, width_s: float) -> Floats:

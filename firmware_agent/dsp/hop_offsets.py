@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solveh_banded
-from scipy.linalg.lapack import dposv
+from scipy.linalg import cholesky_banded
+from scipy.linalg.lapack import dposv, dtbtrs
 from scipy.ndimage import uniform_filter1d
 
 from firmware_agent.dsp import phase
@@ -21,15 +21,24 @@ from firmware_agent.records import Floats, Ints
 # The curve's prior: its power is spread evenly up to 0.6 Hz, around a slow baseline.
 LEVEL_STIFFNESS = 0.13
 BEND_STIFFNESS = 6.4
-BASELINE_S = 4.0  # smoothing that leaves nothing of a 10 s hop cycle in the baseline
+BASELINE_S = 3.0  # smoothing that leaves little of a 10 s hop cycle in the baseline
 ACTIVITY_S = 5.0  # about one breath, so that a pause is soon recognised as flat
+STILL_SHARE = 0.04  # of the read noise: the least that the curve may move
+PASSES = 3
 # Echoes a few metres long bend the offsets over about this span of frequency.
 COHERENCE_MHZ = 8.0
 # How far single channels may stray from a smooth curve, in units of `scale`. The reads choose
 # one; the last means "no relation", as with a wrong hop table.
-RIPPLES = (0.07, 0.2, 0.6, 30.0)
+RIPPLES = (0.07, 0.18, 0.35, 0.8, 30.0)
 # Cables and range delay the echo by up to 240 ns.
 SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    values: Floats
+    # They follow frequency, so one visit to a channel is enough. Otherwise it takes two cycles.
+    smooth: bool
 
 
 def fit_offsets(
@@ -41,7 +50,7 @@ def fit_offsets(
     noise_sd: float,
     scale: float,
     circular: bool,
-) -> Floats:
+) -> Offsets:
     """The offset of each channel, for channels numbered from 0 that were all read.
 
     `frequencies_mhz` gives each channel's true frequency, if known. `scale` is the size of
@@ -54,7 +63,7 @@ def fit_offsets(
         rough = np.bincount(channel, values) / np.bincount(channel)
         rest = values - rough[channel]
     if len(rough) == 1:
-        return rough
+        return Offsets(rough, smooth=True)
 
     if frequencies_mhz is None:
         priors = [_Prior.unrelated(len(rough))]
@@ -65,13 +74,15 @@ def fit_offsets(
         departure = _off_the_line(rough, relative_mhz) if circular else rough - rough.mean()
 
     fit = _JointFit(time_s, channel, rest / scale, noise_sd / scale)
-    activity = np.full(fit.knots, max(1.0, float(rest.std()) / scale))
-    curve, _ = fit.solve(np.zeros(fit.knots), activity, priors, departure / scale)
-    # Again, stiffer where the curve is quiet: a pause then pins the offsets instead of
-    # inheriting their error.
-    activity = np.hypot(_local_sd(curve), 0.2 * noise_sd / scale)
-    _, change = fit.solve(smooth(curve, BASELINE_S), activity, priors, departure / scale)
-    return rough + scale * change
+    baseline = np.zeros(fit.knots)
+    activity = np.full(fit.knots, 1.5 * max(1.0, float(rest.std()) / scale))
+    for _ in range(PASSES):
+        curve, change, prior = fit.solve(baseline, activity, priors, departure / scale)
+        baseline = smooth(curve, BASELINE_S)
+        # Far stiffer where the curve is quiet, so that a pause pins the offsets; far looser where
+        # it is busy, so that breathing in step with the hop cycle is not taken for offsets.
+        activity = _local_variance(curve) * scale / noise_sd + STILL_SHARE * noise_sd / scale
+    return Offsets(rough + scale * change, smooth=prior is not priors[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,26 +148,27 @@ class _JointFit:
 
     def solve(
         self, baseline: Floats, activity: Floats, priors: list[_Prior], departure: Floats
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Floats, _Prior]:
         """The curve and the change to the offsets, under the likeliest of the priors."""
         curve_target = self._curve_target + LEVEL_STIFFNESS * baseline / activity**2
         targets = np.vstack([self._cross, curve_target]).T
-        solved = solveh_banded(
-            self._bands + _stiffness(activity), targets, lower=True, check_finite=False
-        )
-        per_offset, curve = solved[:, :-1], solved[:, -1]
-        information = np.diag(self._offset_weight) - self._cross @ per_offset
-        target = self._offset_target - self._cross @ curve
+        # With the curve's matrix split as L Lt, one triangular solve eliminates the curve.
+        root = cholesky_banded(self._bands + _stiffness(activity), lower=True, check_finite=False)
+        reduced, _ = dtbtrs(root, targets, uplo="L", overwrite_b=True)
+        cross, curve_part = reduced[:, :-1], reduced[:, -1]
+        information = np.diag(self._offset_weight) - cross.T @ cross
+        target = self._offset_target - curve_part @ cross
 
-        def under(prior: _Prior) -> tuple[float, Floats]:
+        def under(prior: _Prior) -> tuple[float, Floats, _Prior]:
             pull = prior.precision @ departure
             factor, change, _ = dposv(information + prior.precision, target - pull)
             log_det = 2 * np.log(factor.diagonal()).sum()
             evidence = change @ (target - pull) - departure @ pull + prior.log_det - log_det
-            return float(evidence), change
+            return float(evidence), change, prior
 
-        _, change = max(map(under, priors), key=lambda result: result[0])
-        return curve - per_offset @ change, change
+        _, change, prior = max(map(under, priors), key=lambda result: result[0])
+        curve, _ = dtbtrs(root, (curve_part - cross @ change)[:, None], uplo="L", trans="T")
+        return curve[:, 0], change, prior
 
 
 def _stiffness(activity: Floats) -> Floats:
@@ -169,6 +181,6 @@ def _stiffness(activity: Floats) -> Floats:
     return bands
 
 
-def _local_sd(curve: Floats) -> Floats:
+def _local_variance(curve: Floats) -> Floats:
     mean, square = uniform_filter1d([curve, curve**2], int(ACTIVITY_S * GRID_HZ))
-    return np.asarray(np.sqrt(np.maximum(square - mean**2, 0)))
+    return np.asarray(np.maximum(square - mean**2, 0))

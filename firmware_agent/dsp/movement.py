@@ -7,7 +7,7 @@ from firmware_agent.records import Floats, Ints
 
 STRETCH_S = 0.3  # a turning body keeps a steady speed for about this long
 SURE_RATIO = 4.0  # the slopes must explain this many times what noise would
-RECENT_S = 2.0
+RECENT_S = 5.0
 
 
 def speed_rad_per_s(time_s: Floats, channel: Ints, phase_rad: Floats, noise_sd: float) -> float:
@@ -45,10 +45,11 @@ def offsets_stale(time_s: Floats, channel: Ints, corrected: Floats, least_jump: 
     """Whether the corrected values have begun to jump at hops far more than they used to."""
     hops = np.flatnonzero((np.diff(channel) != 0) & (np.diff(time_s) < STRETCH_S))
     jumps = (corrected[hops + 1] - corrected[hops]) ** 2
-    is_recent = time_s[hops] > time_s[-1] - RECENT_S
-    recent, earlier = jumps[is_recent], jumps[~is_recent]
-    if len(recent) == 0 or len(earlier) < 4:
+    count = max(int(np.sum(time_s[hops] > time_s[-1] - RECENT_S)), 2)
+    earlier = jumps[:-count]
+    if len(earlier) < 3:
         return False
+    # Both halves must jump: a sigh, which passes, also bends the offsets.
+    recent = min(half.mean() for half in np.array_split(jumps[-count:], 2))
     # Fewer hops need a wider margin to rule out chance.
-    margin = 4 + 25 / len(recent)
-    return bool(recent.mean() > max(least_jump**2, margin * earlier.mean()))
+    return bool(recent > max(least_jump**2, (4 + 20 / count) * earlier.mean()))

@@ -8,6 +8,8 @@ from firmware_agent.records import Floats
 # A little wider than the 5 to 70/min that is reported, so that its ends are not clipped.
 SLOWEST_HZ, FASTEST_HZ = 4.5 / 60, 78 / 60
 DRIFT_HZ = 0.08  # below this, wander outweighs breathing
+WIDTH_PERIODS = 0.085
+MAX_WIDTH_S = 0.5
 SPECTRUM_POINTS = 1024
 
 
@@ -16,7 +18,7 @@ def width_s(period_s: float) -> float:
 
     The cap keeps a slow sleeper's filter from hiding a sudden change to fast breathing.
     """
-    return min(0.1 * period_s, 0.5)
+    return min(WIDTH_PERIODS * period_s, MAX_WIDTH_S)
 
 
 def band_pass(values: Floats, period_s: float) -> tuple[Floats, Floats]:

@@ -11,8 +11,13 @@ from firmware_agent.records import Floats
 
 SPANS_S = (14.0, 40.0)  # one for quick news of ordinary breathing, one for the slowest
 MIN_SPAN_S = 4.0
-# Slow breaths are deep, and slow wander is large: past this period the least depth grows with it.
-LEAST_DEPTH_PERIOD_S = 2.0
+RUN_DEPTH = 0.35  # of the motion's mean depth
+RUN_SIGMAS, SURE_SIGMAS = 4.5, 6.0  # of each swing, and of the run's median
+RUN_PERIODS = 2.2  # a run survives one missed breath
+# Cloth wanders by the root of the time it is given, so past this period the least depth does too.
+LEAST_DEPTH_PERIOD_S = 1.5
+# Each line is enough: the margin, the number of swings in a run, and their irregularity.
+PROOFS = ((1.0, 8, 0.16), (1.4, 7, 0.24), (1.8, 5, 0.18), (2.2, 5, 0.3), (2.8, 3, 0.15), (2.8, 5, 0.4), (4.0, 3, 0.3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +37,7 @@ class Candidate:
     @property
     def margin(self) -> float:
         """Its depth over the least that a breath of this period can have."""
-        return self.size / max(1.0, self.period_s / LEAST_DEPTH_PERIOD_S)
+        return float(self.size / np.sqrt(max(1.0, self.period_s / LEAST_DEPTH_PERIOD_S)))
 
     @property
     def sigmas(self) -> float:
@@ -47,12 +52,12 @@ class Candidate:
     @property
     def convincing(self) -> bool:
         """Whether it can only be breathing. The fainter it is, the longer it must keep time."""
-        if self.sigmas < breaths.FULL_SIGMAS:
+        if self.sigmas < SURE_SIGMAS:
             return False
         return any(
             self.margin >= margin and len(self.run) >= count and self.irregularity(count) <= limit
-            for margin, count, limit in ((1, 7, 0.17), (1.6, 5, 0.2), (2.2, 3, 0.15), (2.2, 5, 0.4))
-        ) or (self.size >= 7 and len(self.run) >= 3 and self.irregularity(3) <= 0.25)
+            for margin, count, limit in PROOFS
+        )
 
 
 def candidates(traces: Traces, times_s: Floats) -> list[Candidate]:
@@ -76,9 +81,10 @@ def _candidate(traces: Traces, usable: Floats, times_s: Floats, span: slice) -> 
     skew = breaths.inhale_skew((gains / filtered.noise_variance) @ swings)
     gains *= np.copysign(1, skew)
     run = breaths.find_swings(mixing.mix(filtered, gains, np.zeros(len(gains))), times_s)
-    run = run[run.depth >= 0.35]
-    gaps = np.flatnonzero(np.diff(run.time_s, append=times_s[-1]) > 2.2 * period_s)
+    clear = (run.depth >= RUN_DEPTH) & (run.sigmas >= RUN_SIGMAS)
+    run = breaths.undisturbed(run[clear & (run.time_s >= times_s[span][0])])
+    gaps = np.flatnonzero(np.diff(run.time_s, append=times_s[-1]) > RUN_PERIODS * period_s)
     run = run[gaps[-1] + 1 :] if len(gaps) else run
-    if len(run) < 2:
+    if not len(run):
         return None
     return Candidate(period_s, gains * np.median(run.depth[-7:]), run, abs(skew))

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_agent.dsp.grid import smoothed_variance
+from firmware_agent.dsp.grid import bridged, smoothed_variance
 from firmware_agent.records import Floats, Mask
+
+BRIDGE_S = 1.5  # shorter gaps between reads are interpolated
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     key: Hashable
     values: Floats
-    seen: Mask
+    sampled: Mask
     noise_density: float  # the variance of a one-second mean of the white noise
     least_depth: float  # a smaller swing is never a breath
+    echo_size: float  # how far an echo as strong as the tag's own reply would move it
     on_body: bool  # a reference off the body can only witness a disturbance
+    settled: bool  # its hop offsets are known well enough for a flat line to mean stillness
 
 
 class Traces:
@@ -26,8 +30,11 @@ class Traces:
         unit = np.array([trace.least_depth for trace in traces])
         self.keys = [trace.key for trace in traces]
         self.values: Floats = np.array([trace.values for trace in traces]) / unit[:, None]
-        self.seen: Mask = np.array([trace.seen for trace in traces])
+        self.sampled: Mask = np.array([trace.sampled for trace in traces])
+        self.seen = bridged(self.sampled, BRIDGE_S)
+        self.echo_size: Floats = np.array([trace.echo_size for trace in traces]) / unit
         self.on_body: Mask = np.array([trace.on_body for trace in traces])
+        self.settled: Mask = np.array([trace.settled for trace in traces])
         self._density = np.array([trace.noise_density for trace in traces]) / unit**2
 
     def noise_variance(self, width_s: float) -> Floats:

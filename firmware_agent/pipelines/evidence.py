@@ -18,9 +18,12 @@ class Evidence:
     # Ordinary breathing would show now, so the lack of it means something.
     can_see: bool = False
     moving: bool = False
-    # The geometry has changed, and no breath has been found in the new one yet.
+    # The geometry has changed, and it is too early to tell breathing from stillness.
     relearning: bool = False
+    inhaling: bool = False  # the chest is well up, so a breath may be about to be proven
     new_peaks_s: tuple[float, ...] = ()
+    # Breaths reported earlier, which better hop offsets have since shown to be an artefact.
+    withdrawn_peaks_s: tuple[float, ...] = ()
     period_s: float = 4.0
     rate_bpm: float | None = None
     quality: float = 0.0

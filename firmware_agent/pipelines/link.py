@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_agent.dsp import grid, movement, noise, phase
-from firmware_agent.dsp.hop_offsets import fit_offsets
+from firmware_agent.dsp.hop_offsets import Offsets, fit_offsets
 from firmware_agent.dsp.traces import Trace
 from firmware_agent.records import Floats, Ints, Reads
 
@@ -14,9 +14,11 @@ MIN_SPAN_S = 3.0  # less cannot hold a breath and its noise
 MIN_STEPS = 10  # pairs of reads within a dwell, to measure noise from
 SAME_DWELL_S = 0.25
 NOISE_SPAN_S = 12.0
+SETTLED_S = 21.0  # two FCC hop cycles
 MAX_CHANNELS = 128  # twice the largest regional plan
 # Offsets are refitted once the window has grown by this share: each second at first, then every 10 s.
 REFIT_SHARE = 1 / 6
+URGENT_REFIT_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,13 @@ class Quantity:
     least_depth: float
     least_noise: float
     least_jump: float
+    echo_size: float
 
 
 # 0.1 rad is 2.6 mm. The least depth, 0.7 mm, is more than a heartbeat moves the chest.
-PHASE = Quantity(True, breath_size=0.1, least_depth=0.026, least_noise=0.004, least_jump=0.18)
+PHASE = Quantity(True, breath_size=0.1, least_depth=0.026, least_noise=0.004, least_jump=0.18, echo_size=1.0)
 # Readers round RSSI to 0.5 or 1 dB, so a steady value does not mean that there is no noise.
-RSSI = Quantity(False, breath_size=1.0, least_depth=0.45, least_noise=0.25, least_jump=1.2)
+RSSI = Quantity(False, breath_size=1.0, least_depth=0.45, least_noise=0.25, least_jump=1.2, echo_size=8.7)
 
 
 class Series:
@@ -52,7 +55,7 @@ class Series:
         self._channel: Ints = np.empty(0, np.int64)
         self._values: Floats = np.empty(0)
         self._fitted_channels: Ints = np.empty(0, np.int64)
-        self._offsets: Floats = np.empty(0)
+        self._offsets = Offsets(np.empty(0), smooth=False)
         self._refit_at_s = -np.inf
         self.stale = False
 
@@ -62,6 +65,9 @@ class Series:
         self._time_s = np.concatenate([self._time_s[first:], time_s[known]])
         self._channel = np.concatenate([self._channel[first:], channel[known]])
         self._values = np.concatenate([self._values[first:], values[known]])
+
+    def refit_soon(self, now_s: float) -> None:
+        self._refit_at_s = min(self._refit_at_s, now_s + URGENT_REFIT_S)
 
     def speed_rad_per_s(self, now_s: float) -> float:
         last = slice(np.searchsorted(self._time_s, now_s - 1), None)
@@ -85,18 +91,21 @@ class Series:
         self.stale = time_s[-1] > now_s - 1 and movement.offsets_stale(
             time_s, self._channel, corrected, self.quantity.least_jump
         )
-        values, seen = grid.resample(time_s, corrected, now_s)
+        values, sampled = grid.resample(time_s, corrected, now_s)
         # Empty and crowded samples make the grid a fifth noisier than the reads.
         span_s = time_s[-1] - time_s[recent][0]
         density = 1.2 * self._noise_sd**2 * span_s / len(time_s[recent])
-        latest = values[seen][-int(NOISE_SPAN_S * grid.GRID_HZ) :]
+        first, last = np.flatnonzero(sampled)[[0, -1]]
+        latest = values[first : last + 1][-int(NOISE_SPAN_S * grid.GRID_HZ) :]
         return Trace(
             key=self.key,
             values=values,
-            seen=seen,
+            sampled=sampled,
             noise_density=max(density, noise.noise_density(latest)),
             least_depth=self.quantity.least_depth,
+            echo_size=self.quantity.echo_size,
             on_body=self._on_body,
+            settled=self._offsets.smooth or time_s[-1] - time_s[0] >= SETTLED_S,
         )
 
     def _steps_within_dwells(self, which: slice) -> Floats:
@@ -120,7 +129,7 @@ class Series:
             )
             self._fitted_channels = channels
             self._refit_at_s = now_s + REFIT_SHARE * (self._time_s[-1] - self._time_s[0])
-        corrected = self._values - self._offsets[index]
+        corrected = self._values - self._offsets.values[index]
         return phase.unwrap(corrected) if self.quantity.circular else corrected
 
 
@@ -149,6 +158,10 @@ class Link:
     def forget(self) -> None:
         self.phase.forget()
         self.rssi.forget()
+
+    def refit_soon(self, now_s: float) -> None:
+        self.phase.refit_soon(now_s)
+        self.rssi.refit_soon(now_s)
 
     def traces(self, now_s: float) -> list[Trace]:
         return [t for series in (self.phase, self.rssi) if (t := series.trace(now_s))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_agent.records import Floats
 
-MEMORY_BREATHS = 31  # about two minutes; a median of these ignores sighs and short shallow spells
+MEMORY_BREATHS = 61  # about four minutes; their median ignores sighs and shallow spells
 MIN_BREATHS = 3
 
 

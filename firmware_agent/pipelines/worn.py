@@ -16,7 +16,7 @@ GROSS_SPEED_RAD_PER_S = 1.8
 GROSS_SECONDS = 2  # a jolt within one second is only a disturbance
 SLACK_S = 2.0  # once under way, a movement may slacken for this long
 SETTLE_S = 0.5  # the tail of a movement is too slow to detect, but would spoil the new offsets
-TURN_S = 7.0  # RSSI shows that a turn has begun, but not when it ends
+TURN_S = 4.0  # RSSI shows that a turn has begun, but not when it ends
 IN_SIGHT_S = 2.0
 
 
@@ -40,9 +40,14 @@ class WornPipeline:
             self._new_posture()
             return Evidence(tags_read=tags_read, moving=tags_read, relearning=True)
 
+        # Fading breaths may be the start of a pause, with old offsets playing them back.
+        if self._tracker.fading(now_s):
+            for link in in_sight:
+                link.refit_soon(now_s)
         traces = self._sound_traces(in_sight, now_s)
-        evidence = self._tracker.step(Traces(traces), now_s) if traces else Evidence()
-        return replace(evidence, tags_read=tags_read, relearning=self._tracker.relearning)
+        if not traces:
+            return Evidence(tags_read=tags_read, relearning=self._tracker.relearning)
+        return replace(self._tracker.step(Traces(traces), now_s), tags_read=tags_read)
 
     def _distribute(self, reads: Reads, now_s: float) -> None:
         for key in sorted(set(zip(reads.epc.tolist(), reads.antenna.tolist(), strict=True))):

@@ -2,19 +2,21 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from firmware_agent.records import Floats
 from firmware_agent.simulation.scene import Spans
 
 LIGHT_M_PER_US = 299.792458
 REFLECTIONS = 3
+CREEP_HZ = 10
 VISITOR_STRENGTH = 0.025  # of the direct path's field: a body a metre or two from the bed
 
 
 class RadioPath:
     """A direct ray and a few reflections, all drawn anew at each change of posture."""
 
-    def __init__(self, rng: np.random.Generator, turns: Spans, seconds: float) -> None:
+    def __init__(self, rng: np.random.Generator, turns: Spans, seconds: float, creep_mm: float) -> None:
         postures = len(turns) + 1
         self._turn_edges_s = np.array([0.0, *np.ravel(turns)])
         self._posture_at_edge = np.arange(len(self._turn_edges_s)) // 2
@@ -28,9 +30,9 @@ class RadioPath:
         self._echo_extra_m = rng.uniform(0.5, 6, (REFLECTIONS, 1)) + rng.uniform(0, 0.4, shape)
         self._wobble_hz = rng.uniform(0.25, 1.1, 3)
         self._visitor_phase = rng.uniform(0, 2 * np.pi)
-        # Cloth creeps, so even a still tag wanders by about half a millimetre.
-        steps_m = rng.normal(0, 0.00012, int(seconds) + 2)
-        self._creep_m = np.convolve(steps_m, 0.97 ** np.arange(200))[: len(steps_m)]
+        # Cloth creeps: a random walk that forgets its past over half a minute.
+        steps_m = rng.normal(0, creep_mm / 1000 / np.sqrt(CREEP_HZ), int(seconds * CREEP_HZ) + 2)
+        self._creep_m = lfilter([1], [1, -np.exp(-1 / (30 * CREEP_HZ))], steps_m)
 
     def round_trip(
         self, time_s: Floats, frequency_mhz: Floats, motion_m: Floats, visitor_m: Floats
@@ -42,7 +44,7 @@ class RadioPath:
             return np.asarray(np.interp(posture, np.arange(len(values)), values))
 
         wobble_m = 0.025 * np.sin(2 * np.pi * np.outer(time_s, self._wobble_hz)).sum(axis=1)
-        creep_m = np.interp(time_s, np.arange(len(self._creep_m)), self._creep_m)
+        creep_m = self._creep_m[(time_s * CREEP_HZ).astype(int)]
         distance_m = posed(self._distance_m) + wobble_m * np.abs(np.sin(np.pi * posture)) + creep_m
         k = 2 * np.pi * frequency_mhz / LIGHT_M_PER_US
         field = np.exp(1j * k * motion_m * posed(self._facing))

@@ -39,13 +39,13 @@ class _Reader:
         turns = [s.turns for s in scene.sleepers for _ in range(2)] + [()] * scene.foreign_tags
         self._epcs = np.array([epc_of(tag) for tag in range(len(turns))])
         self._paths = {
-            (tag, antenna): RadioPath(rng, spans, scene.seconds)
+            (tag, antenna): RadioPath(rng, spans, scene.seconds, scene.creep_mm)
             for tag, spans in enumerate(turns)
             for antenna in range(1, scene.antennas + 1)
         }
         self._hop_table_mhz = rng.permutation(scene.plan.frequencies_mhz)
         cable_us = rng.uniform(0.01, 0.04)
-        ripple_rad = rng.normal(0, 0.02, len(self._hop_table_mhz))
+        ripple_rad = rng.normal(0, 0.03, len(self._hop_table_mhz))
         self._hop_offset_rad = ripple_rad - 2 * np.pi * cable_us * self._hop_table_mhz
         self._phase_sign = rng.choice([-1, 1])
         self._pulse_hz = rng.uniform(0.9, 1.4, len(scene.sleepers))

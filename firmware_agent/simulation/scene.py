@@ -39,6 +39,7 @@ class Scene:
     reports_phase: bool = True
     # The share of one sleeper's breathing that reaches the others' tags through the mattress.
     coupling: float = 0.04
+    creep_mm: float = 0.16  # how far a tag on cloth wanders in one second
     visitor: Spans = ()
 
     def settings(self, alarms: Alarms | None = None) -> Settings:

@@ -1,0 +1,60 @@
+"""Chooses which swings to count for the rate.
+
+Proof of life must be strict, but a rate is wrong if it skips a faint breath. So between proven
+breaths, the rhythm decides: a faint swing counts where a breath is due, and a ripple does not.
+"""
+
+import math
+
+import numpy as np
+
+from firmware_agent.dsp.breaths import Swings
+from firmware_agent.records import Floats, Mask
+
+# A swing of this depth neither earns its place nor loses it; the rhythm alone decides.
+EVEN_DEPTH = 0.25
+EVEN_SIGMAS = 3.0
+# An interval of half or twice the period costs about as much as a typical breath earns.
+RHYTHM_WEIGHT = 1.3
+LOPSIDED_POWER = 0.5
+MAX_SKIPPED = 4
+
+
+def counted(swings: Swings, period_s: float) -> Swings:
+    """The sequence of swings that best joins depth with rhythm."""
+    if not len(swings):
+        return swings
+    # A breath taken on top of another rises far and falls little, or the reverse.
+    lopsided = (swings.reach / swings.depth) ** LOPSIDED_POWER
+    worth = lopsided * np.minimum(swings.depth / EVEN_DEPTH, swings.sigmas / EVEN_SIGMAS)
+    merit = np.log(worth).tolist()
+    times_s = swings.time_s.tolist()
+    totals: list[float] = []
+    previous: list[int] = []
+    for index, time_s in enumerate(times_s):
+        options = [
+            (totals[j] - RHYTHM_WEIGHT * math.log((time_s - times_s[j]) / period_s) ** 2, j)
+            for j in range(max(index - MAX_SKIPPED - 1, 0), index)
+        ]
+        total, link = max(options, default=(0.0, -1))
+        totals.append(total + merit[index])
+        previous.append(link)
+
+    chosen = []
+    last = max(len(totals) - 2, 0)
+    index = last + int(np.argmax(totals[last:]))
+    while index >= 0:
+        chosen.append(index)
+        index = previous[index]
+    return swings[np.array(chosen[::-1])]
+
+
+def with_unseen(peaks_s: Floats, times_s: Floats, seen: Mask) -> Floats:
+    """Add the breaths that the rhythm says were taken while the reader fell silent."""
+    if len(peaks_s) < 4:
+        return peaks_s
+    intervals_s = np.diff(peaks_s)
+    blind = np.diff(np.searchsorted(times_s[~seen], peaks_s)) > 0
+    breaths = np.where(blind, np.maximum(np.round(intervals_s / np.median(intervals_s)), 1), 1)
+    number = np.concatenate([[0], np.cumsum(breaths)])
+    return np.asarray(np.interp(np.arange(number[-1] + 1), number, peaks_s))

@@ -1,0 +1,100 @@
+"""False and missed apnea alarms over simulated nights, by signal strength.
+
+Each hour strings real waveforms together, splices pauses in, and has the sleeper turn over.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from trials import WAVEFORMS, Score, judge, load_waveforms
+
+from firmware_agent.config import Alarms
+from firmware_agent.monitor import Monitor
+from firmware_agent.regions import CHINA, ETSI, FCC, FIXED
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.reader import simulate
+from firmware_agent.simulation.scene import Scene, Sleeper
+
+HOUR_S = 3600
+# Adults only, and no apnea patient: natural pauses carry no marks to judge an alarm against.
+PEOPLE = ("bidmc*", "marsh*", "fantasia", "drive*", "marker*")
+PLANS = (FCC, ETSI, FCC, CHINA, FCC, FIXED)
+
+
+def hour(waveforms: list[Breathing], rssi_dbm: float, seed: int) -> Scene:
+    rng = np.random.default_rng(seed)
+    breathing = Breathing.absent(0)
+    for index in rng.permutation(len(waveforms)):
+        if breathing.seconds < HOUR_S:
+            breathing = breathing.then(waveforms[index])
+    for start_s in range(300, HOUR_S, 600):
+        breathing = breathing.with_pause(start_s + rng.uniform(0, 120), rng.uniform(25, 60))
+    # Four turns an hour, one of them shortly before a pause.
+    ends_s = [
+        breathing.pauses[2][0] - rng.uniform(15, 40),
+        *(start_s + rng.uniform(0, 200) for start_s in (600, 2400, 3000)),
+    ]
+    sleeper = Sleeper(
+        "sleeper",
+        breathing,
+        chest_mm=rng.uniform(3, 8),
+        abdomen_mm=rng.uniform(8, 19),
+        rssi_dbm=rssi_dbm,
+        turns=tuple((end_s - rng.uniform(4, 9), end_s) for end_s in sorted(ends_s)),
+    )
+    return Scene((sleeper,), HOUR_S, seed, PLANS[seed % len(PLANS)], foreign_tags=1)
+
+
+def trial(waveforms: list[Breathing], rssi_dbm: float, seed: int) -> Score:
+    scene, alarms = hour(waveforms, rssi_dbm, seed), Alarms()
+    with threadpool_limits(1):
+        records = list(Monitor(scene.settings(alarms)).replay(simulate(scene)))
+    return judge(records, scene.sleepers[0], scene.seconds, alarms.apnea_after_s)
+
+
+def row(label: str, score: Score) -> str:
+    errors = np.array(score.rate_errors or [np.nan])
+    cells = (
+        label,
+        f"{score.hours:.0f}",
+        f"{score.pauses - len(score.missed)} of {score.pauses}",
+        len(score.silent),
+        len(score.false_apnea),
+        len(score.false_no_signal),
+        f"{np.median(errors):.2f}",
+        f"{np.mean(errors <= 2):.0%}",
+    )
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--waveforms", type=Path, default=WAVEFORMS)
+    parser.add_argument("--rssi", type=float, nargs="+", default=[-45, -50, -55], help="in dBm")
+    parser.add_argument("--hours", type=int, default=17, help="at each strength")
+    parser.add_argument("--seed", type=int, default=10_000)
+    parser.add_argument("--verbose", action="store_true", help="list the hours that went wrong")
+    args = parser.parse_args()
+    waveforms = list(load_waveforms(args.waveforms, *PEOPLE).values())
+
+    print("| RSSI | Hours | Apnea alarm in time | No sound in time | False apnea", end="")
+    print(" | False `no_signal` | Median rate error | Within 2/min |\n" + "|---" * 8 + "|")
+    total = Score()
+    with ProcessPoolExecutor() as pool:
+        for level, rssi_dbm in enumerate(args.rssi):
+            seeds = range(args.seed + 100 * level, args.seed + 100 * level + args.hours)
+            scores = list(pool.map(partial(trial, waveforms, rssi_dbm), seeds))
+            print(row(f"{rssi_dbm:.0f} dBm", sum(scores, Score())), flush=True)
+            total = sum(scores, total)
+            for seed, s in zip(seeds, scores, strict=True):
+                if args.verbose and (s.missed or s.false_apnea or s.false_no_signal):
+                    print(f"seed {seed}: {s.missed=} {s.false_apnea=} {s.false_no_signal=}")
+    print(row("all", total))
+
+
+if __name__ == "__main__":
+    main()
