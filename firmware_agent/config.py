@@ -100,7 +100,9 @@ class Reader(Table):
             except ValueError as error:
                 raise ValueError(f"url: {error}") from None
             if self.region is None:
-                raise ValueError('region is missing; add region = "fcc", "etsi", "china" or "japan"')
+                raise ValueError(
+                    'region is missing; add region = "fcc", "etsi", "china" or "japan"'
+                )
         if not self.antennas or _repeated(self.antennas):
             raise ValueError("antennas must list each port in use once, like antennas = [1]")
         return self

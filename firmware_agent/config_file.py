@@ -43,9 +43,13 @@ def load_settings(path: Path) -> Settings:
             ' "quotes", a point for decimals and / in paths.'
         ) from None
     try:
-        return Settings.model_validate(document)
+        settings = Settings.model_validate(document)
     except ValidationError as error:
         raise SettingsError("\n".join(f"{path}: {_explain(e)}" for e in error.errors())) from None
+    if settings.reader and settings.reader.recording:
+        beside = {"url": f"file:{path.parent / settings.reader.recording}"}
+        return settings.model_copy(update={"reader": settings.reader.model_copy(update=beside)})
+    return settings
 
 
 def _read_text(path: Path) -> str:

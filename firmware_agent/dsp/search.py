@@ -17,7 +17,15 @@ RUN_PERIODS = 2.2  # a run survives one missed breath
 # Cloth wanders by the root of the time it is given, so past this period the least depth does too.
 LEAST_DEPTH_PERIOD_S = 1.5
 # Each line is enough: the margin, the number of swings in a run, and their irregularity.
-PROOFS = ((1.0, 8, 0.16), (1.4, 7, 0.24), (1.8, 5, 0.18), (2.2, 5, 0.3), (2.8, 3, 0.15), (2.8, 5, 0.4), (4.0, 3, 0.3))
+PROOFS = (
+    (1.0, 8, 0.16),
+    (1.4, 7, 0.24),
+    (1.8, 5, 0.18),
+    (2.2, 5, 0.3),
+    (2.8, 3, 0.15),
+    (2.8, 5, 0.4),
+    (4.0, 3, 0.3),
+)
 
 
 @dataclass(frozen=True, eq=False)

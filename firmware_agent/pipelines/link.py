@@ -34,9 +34,13 @@ class Quantity:
 
 
 # 0.1 rad is 2.6 mm. The least depth, 0.7 mm, is more than a heartbeat moves the chest.
-PHASE = Quantity(True, breath_size=0.1, least_depth=0.026, least_noise=0.004, least_jump=0.18, echo_size=1.0)
+PHASE = Quantity(
+    True, breath_size=0.1, least_depth=0.026, least_noise=0.004, least_jump=0.18, echo_size=1.0
+)
 # Readers round RSSI to 0.5 or 1 dB, so a steady value does not mean that there is no noise.
-RSSI = Quantity(False, breath_size=1.0, least_depth=0.45, least_noise=0.25, least_jump=1.2, echo_size=8.7)
+RSSI = Quantity(
+    False, breath_size=1.0, least_depth=0.45, least_noise=0.25, least_jump=1.2, echo_size=8.7
+)
 
 
 class Series:

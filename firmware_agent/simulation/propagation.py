@@ -16,7 +16,9 @@ VISITOR_STRENGTH = 0.025  # of the direct path's field: a body a metre or two fr
 class RadioPath:
     """A direct ray and a few reflections, all drawn anew at each change of posture."""
 
-    def __init__(self, rng: np.random.Generator, turns: Spans, seconds: float, creep_mm: float) -> None:
+    def __init__(
+        self, rng: np.random.Generator, turns: Spans, seconds: float, creep_mm: float
+    ) -> None:
         postures = len(turns) + 1
         self._turn_edges_s = np.array([0.0, *np.ravel(turns)])
         self._posture_at_edge = np.arange(len(self._turn_edges_s)) // 2

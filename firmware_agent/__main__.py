@@ -1,0 +1,3 @@
+from firmware_agent.cli.main import main
+
+main()

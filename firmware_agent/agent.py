@@ -1,0 +1,42 @@
+"""The live shell. It only moves data: reader to monitor, and records to pins and outputs."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from threading import Event
+
+from firmware_agent.clock import Clock
+from firmware_agent.config import Settings
+from firmware_agent.monitor import Monitor
+from firmware_agent.outputs.panel import Panel
+from firmware_agent.outputs.pins import Pins
+from firmware_agent.outputs.sink import Detached, Sink
+from firmware_agent.readers.driver import Driver
+from firmware_agent.readers.feed import Feed
+
+TRANSIT_S = 0.3  # each second is judged this late, so that its last reads have arrived
+
+
+def run_agent(
+    settings: Settings,
+    driver: Driver,
+    pins: Pins | None,
+    sinks: Sequence[Sink],
+    clock: Clock,
+    stop: Event,
+) -> None:
+    """Monitor until `stop` is set, then close the driver, the pins and the sinks."""
+    monitor = Monitor(settings)
+    with ExitStack() as stack:
+        outputs = [stack.enter_context(closing(Detached(sink))) for sink in sinks]
+        panel = stack.enter_context(Panel(pins, clock)) if pins else None
+        feed = stack.enter_context(Feed(driver, clock))
+        t = 0
+        while not clock.wait(stop, t + 1 + TRANSIT_S - clock.now()):
+            t = max(t + 1, math.floor(clock.now() - TRANSIT_S))
+            records = monitor.advance(feed.take(), t, feed.faulty(clock.now()))
+            if panel:
+                panel.situation = panel.situation.after(records)
+            for record in records:
+                for output in outputs:
+                    output.write(record)

@@ -1,0 +1,125 @@
+"""Picks what sounds and what lights up."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self, TypeAlias
+
+from firmware_agent.alarms.patterns import CANNOT_SEE, CHIRP, PATTERNS, Pattern
+from firmware_agent.records import Alarm, Kind, Reading, Record, State
+
+SILENCE_S = 120.0
+LAMP_TEST_S = 1.0
+DEBOUNCE_S = 0.04
+BETWEEN_SOUNDS_S = 0.4
+STALE_S = 5.0  # a judgement comes every second; without one, the unit is blind
+_UNIT_STALLED = ("", Kind.NO_SIGNAL)  # no subject has an empty name
+
+Condition: TypeAlias = tuple[str | None, Kind]
+
+
+class Levels(NamedTuple):
+    """Each output, named as in the `[gpio]` table."""
+
+    buzzer: bool = False
+    ok_light: bool = False
+    alarm_light: bool = False
+    fault_light: bool = False
+    silenced_light: bool = False
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What the records so far add up to. It is immutable, so threads can share it."""
+
+    t: float = 0.0
+    active: dict[Condition, Alarm] = field(default_factory=dict)
+    states: dict[str, State] = field(default_factory=dict)
+
+    def after(self, records: Iterable[Record]) -> Self:
+        t, active, states = self.t, dict(self.active), dict(self.states)
+        for record in records:
+            t = record.t
+            if isinstance(record, Reading):
+                states[record.subject] = record.state
+            elif isinstance(record, Alarm) and record.active:
+                active[record.subject, record.kind] = record
+            elif isinstance(record, Alarm):
+                active.pop((record.subject, record.kind), None)
+        return type(self)(t, active, states)
+
+
+class Arbiter:
+    """Stepped many times a second, from time 0."""
+
+    def __init__(self) -> None:
+        self._playing: Pattern | None = CHIRP
+        self._playing_since_s: float | None = None
+        self._lamps_until_s = math.nan
+        self._silenced: set[Alarm] = set()
+        self._silenced_until_s = -math.inf
+        self._unnoticed = False  # a breathing alarm has sounded since the button was last pressed
+        self._button = _Button()
+
+    def step(self, situation: Situation, button_down: bool, now_s: float) -> Levels:
+        if self._playing_since_s is None:
+            self._self_test(now_s)
+        # Each carries the time at which it began, so one that comes back is a new one.
+        alarms = set(situation.active.values())
+        if now_s - situation.t > STALE_S:
+            alarms.add(Alarm(int(situation.t), *_UNIT_STALLED, active=True))
+        if self._button.pressed(button_down, now_s):
+            self._press(alarms, now_s)
+        self._silenced &= alarms if now_s < self._silenced_until_s else set()
+        patterns = [PATTERNS[alarm.kind] for alarm in alarms - self._silenced]
+        buzzer = self._play(max(patterns, key=lambda p: p.priority, default=None), now_s)
+        if now_s < self._lamps_until_s:
+            return Levels(buzzer, True, True, True, True)
+
+        blind = any(PATTERNS[alarm.kind] is CANNOT_SEE for alarm in alarms)
+        unwell = any(PATTERNS[alarm.kind] is not CANNOT_SEE for alarm in alarms)
+        self._unnoticed |= unwell and not self._silenced
+        breathing = set(situation.states.values()) == {State.BREATHING}
+        return Levels(
+            buzzer=buzzer,
+            ok_light=not alarms and (breathing or now_s % 1 < 0.5),
+            alarm_light=now_s % 0.5 < 0.25 if unwell else self._unnoticed and now_s % 4 < 0.1,
+            fault_light=blind,
+            silenced_light=bool(self._silenced),
+        )
+
+    def _self_test(self, now_s: float) -> None:
+        self._playing, self._playing_since_s = CHIRP, now_s
+        self._lamps_until_s = now_s + LAMP_TEST_S
+
+    def _press(self, alarms: set[Alarm], now_s: float) -> None:
+        self._unnoticed = False
+        self._playing = None
+        self._silenced = set(alarms)
+        self._silenced_until_s = now_s + SILENCE_S
+        if not alarms:
+            self._self_test(now_s)
+
+    def _play(self, wanted: Pattern | None, now_s: float) -> bool:
+        """A sound finishes its first burst unless outranked, so a brief alarm is still known."""
+        playing, elapsed_s = self._playing, now_s - (self._playing_since_s or 0.0)
+        finishing = playing is not None and elapsed_s < playing.length_s + BETWEEN_SOUNDS_S
+        outranked = wanted and playing and wanted.priority > playing.priority
+        if wanted is not playing and (outranked or not finishing):
+            self._playing, self._playing_since_s, elapsed_s = wanted, now_s, 0.0
+        return self._playing is not None and self._playing.is_on(elapsed_s)
+
+
+class _Button:
+    """Counts a press once, so a jammed button cannot keep the unit silent."""
+
+    def __init__(self) -> None:
+        self._up_at_s = math.inf  # a button that is down from the start was never pressed
+
+    def pressed(self, down: bool, now_s: float) -> bool:
+        if not down:
+            self._up_at_s = now_s
+        elif now_s - self._up_at_s >= DEBOUNCE_S:
+            self._up_at_s = math.inf
+            return True
+        return False

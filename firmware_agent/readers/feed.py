@@ -1,0 +1,88 @@
+"""Keeps one reader delivering, for ever, on a thread of its own."""
+
+import logging
+import math
+from collections import deque
+from threading import Event, Thread
+from typing import Self
+
+from firmware_agent.clock import Clock
+from firmware_agent.errors import ReaderError
+from firmware_agent.readers.driver import Driver
+from firmware_agent.readers.timebase import Timebase
+from firmware_agent.records import Read, Reads
+
+log = logging.getLogger(__name__)
+
+SILENT_S = 4.0  # readers are asked for a sign of life every second
+FAULT_S = 7.0  # time for one quick reconnection, and still within 10 s
+FIRST_RETRY_S, LAST_RETRY_S = 0.5, 8.0
+STEADY_S = 10.0  # a connection that lasted this long resets the back-off
+MAX_WAITING_READS = 20_000  # half a minute of the fastest reader; the oldest are dropped
+STOP_TIMEOUT_S = 8.0
+
+
+class Feed:
+    def __init__(self, driver: Driver, clock: Clock) -> None:
+        self._driver = driver
+        self._clock = clock
+        self._waiting: deque[Read] = deque(maxlen=MAX_WAITING_READS)
+        self._alive_at_s = clock.now()
+        self._stop = Event()
+        self._thread = Thread(target=self._run, name="reader", daemon=True)
+        self.problem: str | None = None
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join(STOP_TIMEOUT_S)
+
+    def take(self) -> Reads:
+        """The reads since the last call, on our clock."""
+        return Reads.of([self._waiting.popleft() for _ in range(len(self._waiting))])
+
+    def faulty(self, now_s: float) -> bool:
+        return now_s - self._alive_at_s > FAULT_S
+
+    def _run(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while not self._stop.is_set():
+            began_s = self._clock.now()
+            try:
+                self._driver.open()
+                self._pump()
+            except (ReaderError, OSError) as error:
+                self._report(str(error))
+            except Exception as error:  # a driver's own fault must not end the retries
+                self._report(f"{type(error).__name__}: {error}", trace=True)
+            finally:
+                self._driver.close()
+            if self._alive_at_s - began_s > STEADY_S:
+                retry_s = FIRST_RETRY_S
+            self._clock.wait(self._stop, retry_s)
+            retry_s = min(2 * retry_s, LAST_RETRY_S)
+
+    def _pump(self) -> None:
+        timebase, opened_s, latest_s = Timebase(), self._clock.now(), -math.inf
+        while not self._stop.is_set():
+            reads, now_s = self._driver.poll(), self._clock.now()
+            if reads is None:
+                if now_s - max(self._alive_at_s, opened_s) > SILENT_S:
+                    raise ReaderError("it has fallen silent; check its cable and power")
+                continue
+            self._alive_at_s = now_s
+            if self.problem:
+                log.info("reader: working again")
+                self.problem = None
+            times_s = timebase.place([read.time_s for read in reads], now_s)
+            for time_s, read in zip(times_s, reads, strict=True):
+                latest_s = max(latest_s, time_s)
+                self._waiting.append(Read(latest_s, *read[1:]))
+
+    def _report(self, problem: str, trace: bool = False) -> None:
+        if problem != self.problem:
+            log.error("reader: %s. Trying again.", problem, exc_info=trace)
+        self.problem = problem

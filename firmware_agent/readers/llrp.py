@@ -1,0 +1,155 @@
+"""An LLRP reader on Ethernet.
+
+sllurp speaks the protocol. The socket and its deadlines are ours, because sllurp's own thread
+neither notices a silent peer nor survives a damaged message.
+"""
+
+import contextlib
+import logging
+import math
+import socket
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+from sllurp.llrp import LLRPMessage, LLRPReaderState
+
+from firmware_agent.config import Reader
+from firmware_agent.errors import ReaderError
+from firmware_agent.readers.driver import POLL_S
+from firmware_agent.readers.formats import IMPINJ_RAD_PER_COUNT
+from firmware_agent.readers.llrp_setup import Session
+from firmware_agent.records import Read
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PORT = 5084
+CONNECT_S, START_S, STOP_S = 3.0, 4.0, 1.0
+HEADER_BYTES, MAX_MESSAGE_BYTES = 10, 1 << 20
+_TIME_KEYS = tuple(f"{a}SeenTimestamp{b}" for a in ("First", "Last") for b in ("UTC", "Uptime"))
+
+
+class _NotImpinjError(ReaderError):
+    pass
+
+
+class LlrpDriver:
+    def __init__(self, settings: Reader) -> None:
+        self._settings = settings
+        url = urlsplit(settings.url)
+        self._address = (url.hostname or "", url.port or DEFAULT_PORT)
+        self._socket: socket.socket | None = None
+        self._buffer = bytearray()
+        # Its messages repeat on every retry; ours name the cause once.
+        logging.getLogger("sllurp").setLevel(logging.CRITICAL + 1)
+
+    def open(self) -> None:
+        try:
+            self._start(impinj=True)
+        except _NotImpinjError:
+            self.close()
+            time.sleep(POLL_S)  # a reader takes one client, and needs a moment to lose the last
+            self._start(impinj=False)
+
+    def poll(self) -> list[Read] | None:
+        messages = list(self._receive())
+        if not messages:
+            return None
+        reports = (m.get("RO_ACCESS_REPORT", {}).get("TagReportData", []) for m in messages)
+        return [self._read(report) for batch in reports for report in batch]
+
+    def close(self) -> None:
+        if self._socket is None:
+            return
+        # A reader goes on transmitting after its client has left, until its ROSpec is deleted.
+        with contextlib.suppress(ReaderError, OSError):
+            if self._session.rospec is not None:
+                self._session.sendMessage({"DELETE_ROSPEC": {"ROSpecID": 0}})
+                self._await(lambda message: "DELETE_ROSPEC_RESPONSE" in message, STOP_S, obey=False)
+        self._socket.close()
+        self._socket = None
+
+    def _start(self, impinj: bool) -> None:
+        try:
+            self._socket = socket.create_connection(self._address, CONNECT_S)
+        except OSError as error:
+            host, port = self._address
+            raise ReaderError(
+                f"cannot reach {host} port {port} ({error.strerror or error}); check its cable,"
+                " its power and reader.url"
+            ) from None
+        self._socket.settimeout(POLL_S)
+        self._buffer.clear()
+        self._session = session = Session(self._settings, self._socket.sendall, impinj)
+        self._await(lambda _: session.state == LLRPReaderState.STATE_INVENTORYING, START_S)
+        log.info("reader: reading on %d channels", len(session.frequencies_mhz))
+
+    def _await(
+        self, done: Callable[[dict[str, Any]], bool], seconds: float, obey: bool = True
+    ) -> None:
+        deadline_s = time.monotonic() + seconds
+        while time.monotonic() < deadline_s:
+            if any(map(done, self._receive(obey))):
+                return
+        raise ReaderError("it does not answer; check that LLRP is turned on, or restart it")
+
+    def _receive(self, obey: bool = True) -> Iterator[dict[str, Any]]:
+        """The messages that have come. With `obey`, sllurp acts on each first."""
+        assert self._socket is not None
+        with contextlib.suppress(TimeoutError):
+            if not (data := self._socket.recv(1 << 16)):
+                raise ReaderError("it closed the connection; check its power")
+            self._buffer += data
+        while frame := self._next_frame():
+            try:
+                message = LLRPMessage(msgbytes=frame)
+                if obey:
+                    self._check(message)
+                    self._session.handleMessage(message)
+            except (ReaderError, OSError):
+                raise
+            except Exception as error:  # sllurp lets struct, key and value errors through
+                raise ReaderError(f"it sent a damaged message ({type(error).__name__})") from None
+            yield message.msgdict
+
+    def _next_frame(self) -> bytes:
+        if len(self._buffer) < HEADER_BYTES:
+            return b""
+        length = int.from_bytes(self._buffer[2:6])
+        if not HEADER_BYTES <= length <= MAX_MESSAGE_BYTES:
+            raise ReaderError("what it sends is not LLRP; check the port in reader.url")
+        if len(self._buffer) < length:
+            return b""
+        frame = bytes(self._buffer[:length])
+        del self._buffer[:length]
+        return frame
+
+    def _check(self, message: LLRPMessage) -> None:
+        """Turn a refusal into an error. sllurp would log some of them and wait for ever."""
+        name = message.getName()
+        body = message.msgdict[name]
+        attempt = body.get("ReaderEventNotificationData", {}).get("ConnectionAttemptEvent", {})
+        if self._session.state == LLRPReaderState.STATE_DISCONNECTED and not message.isSuccess():
+            raise ReaderError(f"it is busy ({attempt.get('Status')}); close its other client")
+        status = body.get("LLRPStatus", {"StatusCode": "Success"})
+        if status["StatusCode"] == "Success":
+            return
+        if self._session.state == LLRPReaderState.STATE_SENT_ENABLE_IMPINJ_EXTENSIONS:
+            raise _NotImpinjError
+        raise ReaderError(f"it refused its set-up ({name}: {status['StatusCode']}); restart it")
+
+    def _read(self, report: dict[str, Any]) -> Read:
+        table_mhz, channel = self._session.frequencies_mhz, report.get("ChannelIndex", 0)
+        # The phase of several reads merged into one report means nothing.
+        single = report.get("TagSeenCount", 1) <= 1
+        phase = report.get("ImpinjRFPhaseAngle", math.nan) if single else math.nan
+        return Read(
+            time_s=next((report[key] / 1e6 for key in _TIME_KEYS if key in report), math.nan),
+            epc=report["EPC"].decode().upper(),
+            antenna=report.get("AntennaID", 1),
+            channel=channel,
+            frequency_mhz=table_mhz[channel - 1] if 1 <= channel <= len(table_mhz) else math.nan,
+            phase_rad=phase * IMPINJ_RAD_PER_COUNT,
+            rssi_dbm=report.get("ImpinjPeakRSSI", 100 * report.get("PeakRSSI", math.nan)) / 100,
+        )

@@ -1,0 +1,11 @@
+"""Ready-made scenes."""
+
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.scene import Scene, Sleeper
+
+
+def night(seed: int = 1) -> Scene:
+    """Four minutes: quiet breathing, a turn, an apnea of 40 s and recovery."""
+    breathing = Breathing.synthetic(240, rate_bpm=14, seed=seed).with_pause(135, 40)
+    sleeper = Sleeper("bed1", breathing, turns=((65, 71),))
+    return Scene((sleeper,), seconds=240, seed=seed, foreign_tags=1)
