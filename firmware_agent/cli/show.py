@@ -39,7 +39,7 @@ def show(
 
 
 def _table(summaries: list[Summary]) -> Table:
-    table = Table("Subject", "Time", "Monitored", "Mean rate", "Breaths", "Pauses", "Alarms")
+    table = Table("Subject", "Time", "Monitored", "Rate", "Breaths", "Pauses", "Alarms")
     for s in summaries:
         blind_s = s.state_s[State.WARMING_UP] + s.state_s[State.NO_SIGNAL]
         table.add_row(
@@ -48,7 +48,7 @@ def _table(summaries: list[Summary]) -> Table:
             f"{(s.seconds - blind_s) / max(s.seconds, 1):.0%}",
             rate_text(s.rate_bpm),
             str(s.breaths),
-            f"{s.pauses}, longest {s.longest_pause_s:.0f} s" if s.pauses else "0",
+            f"{s.pauses} (to {s.longest_pause_s:.0f} s)" if s.pauses else "0",
             str(s.alarms),
         )
     return table

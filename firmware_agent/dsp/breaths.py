@@ -76,8 +76,11 @@ def undisturbed(swings: Swings) -> Swings:
     return swings[(swings.stray_sigmas >= STRAY_SIGMAS) | (swings.depth >= STRAY_DEPTH)]
 
 
-def proven(swings: Swings, period_s: float, size: float) -> Swings:
-    """The swings in runs that only breathing explains. `size` is a typical breath's, absolute."""
+def proven(swings: Swings, period_s: float, size: float, lately: float = 1.0) -> Swings:
+    """The swings in runs that only breathing explains.
+
+    `size` is a typical breath in least depths, and `lately` the depth of the last few breaths.
+    """
     swings = undisturbed(swings)
     log_depth = np.log(swings.depth)
     log_extent = log_depth + REACH_POWER * np.log(swings.reach / swings.depth)
@@ -90,10 +93,10 @@ def proven(swings: Swings, period_s: float, size: float) -> Swings:
         timing = np.sqrt(lateness[runs[:, :-1]].sum(axis=1) / max(length - 1, 1))
         lasting = length * min(period_s, SLOW_PERIOD_S) / LONE_PERIOD_S
         needed = np.maximum(
-            np.log(LONE_DEPTH / lasting**LENGTH_POWER)
+            np.log(lately * LONE_DEPTH / lasting**LENGTH_POWER)
             + TIMING_PENALTY * timing
             + UNEVEN_PENALTY * depths.std(axis=1),
-            np.log(max(LEAST_DEPTH, LONE_SIZE / length**SIZE_POWER / max(size, 1e-6))),
+            np.log(max(lately * LEAST_DEPTH, LONE_SIZE / length**SIZE_POWER / max(size, 1e-6))),
         )
         deep = log_extent[runs].mean(axis=1) >= needed
         clear = log_sigmas[runs].mean(axis=1) >= np.log(LONE_SIGMAS / length**SIGMAS_POWER)

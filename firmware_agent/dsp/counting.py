@@ -17,6 +17,7 @@ EVEN_SIGMAS = 3.0
 # An interval of half or twice the period costs about as much as a typical breath earns.
 RHYTHM_WEIGHT = 1.3
 LOPSIDED_POWER = 0.5
+PAUSE_PERIODS = 3.0  # a longer interval is a pause, and costs no more
 MAX_SKIPPED = 4
 
 
@@ -33,7 +34,7 @@ def counted(swings: Swings, period_s: float) -> Swings:
     previous: list[int] = []
     for index, time_s in enumerate(times_s):
         options = [
-            (totals[j] - RHYTHM_WEIGHT * math.log((time_s - times_s[j]) / period_s) ** 2, j)
+            (totals[j] - _cost((time_s - times_s[j]) / period_s), j)
             for j in range(max(index - MAX_SKIPPED - 1, 0), index)
         ]
         total, link = max(options, default=(0.0, -1))
@@ -41,12 +42,17 @@ def counted(swings: Swings, period_s: float) -> Swings:
         previous.append(link)
 
     chosen = []
-    last = max(len(totals) - 2, 0)
-    index = last + int(np.argmax(totals[last:]))
+    # The latest swing may be a ripple after the last breath, unless it stands well apart.
+    first = int(np.searchsorted(swings.time_s, times_s[-1] - period_s))
+    index = first + int(np.argmax(totals[first:]))
     while index >= 0:
         chosen.append(index)
         index = previous[index]
     return swings[np.array(chosen[::-1])]
+
+
+def _cost(periods: float) -> float:
+    return RHYTHM_WEIGHT * math.log(min(periods, PAUSE_PERIODS)) ** 2
 
 
 def with_unseen(peaks_s: Floats, times_s: Floats, seen: Mask) -> Floats:

@@ -35,7 +35,7 @@ def speed_rad_per_s(time_s: Floats, channel: Ints, phase_rad: Floats, noise_sd: 
     explained = np.sum(np.bincount(stretch, t * path)[sloped] ** 2 / leverage[sloped])
     # A tag that has just grown faint is noisier than its record says.
     spare_reads = len(t) - len(counts) - slopes
-    variance = max(noise_sd**2, (path @ path - explained) / max(spare_reads, 1))
+    variance = max(noise_sd**2, float(path @ path - explained) / max(spare_reads, 1))
     if explained < SURE_RATIO * slopes * variance:
         return 0.0
     return float(np.sqrt((explained - slopes * variance) / leverage.sum()))

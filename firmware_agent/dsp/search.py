@@ -9,18 +9,19 @@ from firmware_agent.dsp.grid import GRID_HZ
 from firmware_agent.dsp.traces import Traces
 from firmware_agent.records import Floats
 
-SPANS_S = (14.0, 40.0)  # one for quick news of ordinary breathing, one for the slowest
+SPANS_S = (14.0, 50.0)  # one for quick news of ordinary breathing, one for the slowest
 MIN_SPAN_S = 4.0
 RUN_DEPTH = 0.35  # of the motion's mean depth
 RUN_SIGMAS, SURE_SIGMAS = 4.5, 6.0  # of each swing, and of the run's median
 RUN_PERIODS = 2.2  # a run survives one missed breath
-# Cloth wanders by the root of the time it is given, so past this period the least depth does too.
-LEAST_DEPTH_PERIOD_S = 1.5
+# Cloth wanders by the root of the time it is given, so over this range the least depth does too.
+WANDER_PERIODS_S = (1.5, 6.0)
 # Each line is enough: the margin, the number of swings in a run, and their irregularity.
 PROOFS = (
     (1.0, 8, 0.16),
     (1.4, 7, 0.24),
     (1.8, 5, 0.18),
+    (2.0, 4, 0.15),
     (2.2, 5, 0.3),
     (2.8, 3, 0.15),
     (2.8, 5, 0.4),
@@ -45,7 +46,9 @@ class Candidate:
     @property
     def margin(self) -> float:
         """Its depth over the least that a breath of this period can have."""
-        return float(self.size / np.sqrt(max(1.0, self.period_s / LEAST_DEPTH_PERIOD_S)))
+        return float(
+            self.size / np.sqrt(np.clip(self.period_s, *WANDER_PERIODS_S) / WANDER_PERIODS_S[0])
+        )
 
     @property
     def sigmas(self) -> float:

@@ -86,8 +86,8 @@ class GpiodPins:
             self._request = gpiod.request_lines(chips[settings.chip], config, "breathwatch")
         except (OSError, ValueError) as error:
             raise PinError(
-                f"gpio: cannot claim lines {sorted(config)} ({error}); check that the chip has them,"
-                " that no other program holds them, and that this user is in the gpio group"
+                f"gpio: cannot claim lines {sorted(config)} ({error}); check that the chip has"
+                " them, that no other program holds them, and that this user may use them"
             ) from None
 
     def write(self, levels: Levels) -> None:

@@ -16,7 +16,7 @@ SAME_DWELL_S = 0.25
 NOISE_SPAN_S = 12.0
 SETTLED_S = 21.0  # two FCC hop cycles
 MAX_CHANNELS = 128  # twice the largest regional plan
-# Offsets are refitted once the window has grown by this share: each second at first, then every 10 s.
+# Offsets are refitted after this share of the window: each second at first, then every 10 s.
 REFIT_SHARE = 1 / 6
 URGENT_REFIT_S = 2.0
 
@@ -29,17 +29,31 @@ class Quantity:
     breath_size: float
     least_depth: float
     least_noise: float
+    most_noise: float
     least_jump: float
     echo_size: float
 
 
-# 0.1 rad is 2.6 mm. The least depth, 0.7 mm, is more than a heartbeat moves the chest.
+# 0.1 rad is 2.6 mm. The least depth, 0.7 mm, is more than a heartbeat moves the chest. Past the
+# most noise, unwrapping would turn it into a large, slow wave.
 PHASE = Quantity(
-    True, breath_size=0.1, least_depth=0.026, least_noise=0.004, least_jump=0.18, echo_size=1.0
+    True,
+    breath_size=0.1,
+    least_depth=0.026,
+    least_noise=0.004,
+    most_noise=0.25,
+    least_jump=0.18,
+    echo_size=1.0,
 )
 # Readers round RSSI to 0.5 or 1 dB, so a steady value does not mean that there is no noise.
 RSSI = Quantity(
-    False, breath_size=1.0, least_depth=0.45, least_noise=0.25, least_jump=1.2, echo_size=8.7
+    False,
+    breath_size=1.0,
+    least_depth=0.45,
+    least_noise=0.25,
+    most_noise=6.0,
+    least_jump=1.2,
+    echo_size=8.7,
 )
 
 
@@ -61,9 +75,10 @@ class Series:
         self._fitted_channels: Ints = np.empty(0, np.int64)
         self._offsets = Offsets(np.empty(0), smooth=False)
         self._refit_at_s = -np.inf
-        self.stale = False
+        self._latest: Floats | None = None  # corrected values, while they are being read
 
     def add(self, time_s: Floats, channel: Ints, values: Floats, now_s: float) -> None:
+        self._latest = None
         first = np.searchsorted(self._time_s, now_s - grid.WINDOW_S)
         known = np.isfinite(values)
         self._time_s = np.concatenate([self._time_s[first:], time_s[known]])
@@ -80,7 +95,7 @@ class Series:
         )
 
     def trace(self, now_s: float) -> Trace | None:
-        """The window on the grid, or None if the reads are too few. Sets `stale`."""
+        """The window on the grid, or None if the reads are too few."""
         time_s = self._time_s
         if len(time_s) == 0 or time_s[-1] - time_s[0] < MIN_SPAN_S:
             return None
@@ -89,12 +104,12 @@ class Series:
         if len(steps) < MIN_STEPS:
             return None
         self._noise_sd = max(noise.read_noise_sd(steps), self.quantity.least_noise)
+        if self._noise_sd > self.quantity.most_noise:
+            return None
         corrected = self._corrected(now_s)
         if corrected is None:
             return None
-        self.stale = time_s[-1] > now_s - 1 and movement.offsets_stale(
-            time_s, self._channel, corrected, self.quantity.least_jump
-        )
+        self._latest = corrected if time_s[-1] > now_s - 1 else None
         values, sampled = grid.resample(time_s, corrected, now_s)
         # Empty and crowded samples make the grid a fifth noisier than the reads.
         span_s = time_s[-1] - time_s[recent][0]
@@ -110,6 +125,12 @@ class Series:
             echo_size=self.quantity.echo_size,
             on_body=self._on_body,
             settled=self._offsets.smooth or time_s[-1] - time_s[0] >= SETTLED_S,
+        )
+
+    def stale(self) -> bool:
+        """Whether the latest `trace` shows that the offsets no longer hold."""
+        return self._latest is not None and movement.offsets_stale(
+            self._time_s, self._channel, self._latest, self.quantity.least_jump
         )
 
     def _steps_within_dwells(self, which: slice) -> Floats:
@@ -155,9 +176,8 @@ class Link:
             self.last_read_s = reads.time_s[-1]
             self.has_phase = bool(np.isfinite(reads.phase_rad).any())
 
-    @property
     def stale(self) -> bool:
-        return self.phase.stale if self.has_phase else self.rssi.stale
+        return (self.phase if self.has_phase else self.rssi).stale()
 
     def forget(self) -> None:
         self.phase.forget()

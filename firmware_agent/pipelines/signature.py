@@ -10,6 +10,8 @@ from firmware_agent.records import Floats
 
 MEMORY_BREATHS = 61  # about four minutes; their median ignores sighs and shallow spells
 MIN_BREATHS = 3
+# In least depths: 11 mm. After a spell of deeper breaths, ordinary ones must not look like none.
+MAX_SIZE = 16.0
 
 
 class Signature:
@@ -31,7 +33,7 @@ class Signature:
             for row in rows
         ]
         gains, misfits = np.array(medians).T
-        return gains, misfits
+        return gains * MAX_SIZE / max(float(np.abs(gains).max()), MAX_SIZE), misfits
 
     def forget(self, key: Hashable) -> None:
         self._breaths.pop(key, None)

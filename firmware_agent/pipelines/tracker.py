@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Hashable
+from statistics import median
 
 import numpy as np
 
@@ -20,7 +21,9 @@ WEAK_TAG_SHARE = 0.4
 STEADY_SHARE, STEADY_IRREGULARITY = 0.25, 0.2  # after a turn, three breaths in time
 PLAIN_SHARE = 0.4  # after a turn, two breaths this deep need no rhythm
 LONE_SHARE = 0.7  # and one this deep needs no second
-RECENT_BREATHS = 8
+# In a spell of breaths under this depth, proofs are eased in proportion, down to this share.
+SHALLOW_SPELL_DEPTH, SHALLOWEST_LATELY = 0.6, 0.55
+RECENT_BREATHS = 9
 WITHDRAW_SHARE = 0.55  # of the depth that a breath had when it was proven
 FADING_S = 25.0  # by then a pause has corrected the offsets
 UNSEEN_PERIODS = 0.5  # a gap in the reads this long can swallow a breath
@@ -65,6 +68,12 @@ class BreathTracker:
         return bool(self._recent) and self._overdue_s < now_s - full_s < FADING_S
 
     @property
+    def _lately(self) -> float:
+        """The depth of the last few breaths, within bounds that a false one cannot ratchet down."""
+        depths = [depth for _, depth in self._recent] or [1.0]
+        return min(max(median(depths) / SHALLOW_SPELL_DEPTH, SHALLOWEST_LATELY), 1.0)
+
+    @property
     def _overdue_s(self) -> float:
         return max(OVERDUE_S, 1.6 * self._period_s)
 
@@ -87,9 +96,12 @@ class BreathTracker:
         mix = mixing.mix(filtered, gains, misfits)
         swings = breaths.find_swings(mix, times_s)
         swings = counting.counted(swings[swings.time_s >= self._found_at_s], self._period_s)
-        found = breaths.proven(swings, self._period_s, float(np.abs(gains).max()))
+        found = breaths.proven(swings, self._period_s, float(np.abs(gains).max()), self._lately)
         withdrawn_s = self._withdraw(swings, now_s)
         new = found[found.time_s > self._last_peak_s + min(0.55 * self._period_s, 2)]
+        # Each refit shifts the past a little, so an old ripple would pass in the end.
+        if len(new) and new.time_s[-1] < now_s - search.RUN_PERIODS * self._period_s - 1:
+            new = new[:0]
         if len(new):
             self._recent.extend(zip(new.time_s.tolist(), new.depth.tolist(), strict=True))
             if not (self._provisional and self._last_depths):
@@ -131,7 +143,7 @@ class BreathTracker:
         self, traces: Traces, swings: breaths.Swings, times_s: Floats, now_s: float
     ) -> float | None:
         peaks_s = swings.time_s[swings.time_s <= self._last_peak_s + 3 * self._period_s]
-        sampled = traces.sampled[traces.on_body].any(axis=0)
+        sampled = np.asarray(traces.sampled[traces.on_body].any(axis=0))
         seen = grid.bridged(sampled, UNSEEN_PERIODS * self._period_s)
         return rate.rate_bpm(counting.with_unseen(peaks_s, times_s, seen), now_s)
 
@@ -216,7 +228,7 @@ class BreathTracker:
             span = slice(max(sample - half, 0), sample + half)
             rows = np.flatnonzero(traces.on_body & traces.seen[:, span].all(axis=1))
             swing, swings = mix.swing[span], filtered.swings[rows, span]
-            slopes = swings @ swing / max(swing @ swing, 1e-12)
+            slopes = swings @ swing / max(float(swing @ swing), 1e-12)
             misfits = np.mean((swings - np.outer(slopes, swing)) ** 2, axis=1)
             signature.learn([traces.keys[row] for row in rows], slopes * depth, misfits)
         if not len(finished):

@@ -73,16 +73,16 @@ class WornPipeline:
         traces = {link: link.traces(now_s) for link in self._links.values()}
         if self._fast_seconds:  # the next second tells whether the body is moving
             return []
-        if in_sight and all(link.stale for link in in_sight):
+        stale = [link for link in traces if link.stale()]
+        if in_sight and all(link in stale for link in in_sight):
             if not any(link.has_phase for link in in_sight):
                 self._moving_until_s = now_s + TURN_S
             self._new_posture()
             return []
-        for link in self._links.values():
-            if link.stale:
-                link.forget()
-                for trace in traces.pop(link):
-                    self._tracker.forget(trace.key)
+        for link in stale:
+            link.forget()
+            for trace in traces.pop(link):
+                self._tracker.forget(trace.key)
         return [trace for own in traces.values() for trace in own]
 
     def _new_posture(self) -> None:

@@ -94,7 +94,7 @@ class ChestAndAbdomen:
 
         best = max(breathing, key=lambda result: np.abs(result.steps_rad).mean())
         period_s = 60 / max(best.rate_bpm, MIN_BPM)
-        peaks_s = best.extrema_s[best.steps_rad > 0]
+        peaks_s = best.extrema_s[best.steps_rad > LEAST_SWING_RAD]
         new_s = peaks_s[peaks_s > self._last_peak_s + period_s / 2]
         self._last_peak_s = new_s.max(initial=self._last_peak_s)
         shown_s = np.arange(now_s - WAVEFORM_S, now_s, 1 / GRID_HZ).clip(*best.extrema_s[[0, -1]])

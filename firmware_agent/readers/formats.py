@@ -131,7 +131,7 @@ class RowParser:
         if self._columns[-2:] == [None, None]:
             raise ValueError(f"there is no {layout.phase} or {layout.rssi} column; export them too")
         self._needed = max(column or 0 for column in self._columns) + 1
-        self._readers = (layout.seconds, _epc, *[_number] * 5)
+        self._readers: list[Callable[[str], Any]] = [layout.seconds, _epc, *[_number] * 5]
 
     def __call__(self, cells: Sequence[str]) -> Read:
         if len(cells) < self._needed:

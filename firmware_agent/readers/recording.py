@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import NoReturn, Self
+from typing import Self
 
 from firmware_agent.errors import RecordingError
 from firmware_agent.readers.formats import FORMATS, RowParser, recognise
@@ -85,8 +85,8 @@ class Recording:
             notes.append("The compressed file is cut off or damaged; it was read up to there.")
         return notes
 
-    def _fail(self, message: str) -> NoReturn:
-        raise RecordingError(f"{self.path}: {message}") from None
+    def _error(self, message: str) -> RecordingError:
+        return RecordingError(f"{self.path}: {message}")
 
     def _numbered_lines(self) -> Iterator[tuple[int, str]]:
         try:
@@ -98,12 +98,14 @@ class Recording:
                 # A power cut can leave a block of zero bytes.
                 line = line.strip("\0")
                 if len(line) == MAX_LINE_CHARS:
-                    self._fail(f"line {number} is over {MAX_LINE_CHARS} characters; is this a CSV?")
+                    raise self._error(
+                        f"line {number} is over {MAX_LINE_CHARS} characters; is this a CSV?"
+                    )
                 yield number, line.rstrip("\n")
         except (EOFError, zlib.error, gzip.BadGzipFile):
             self._ends_early = True
         except OSError as error:
-            self._fail(f"{error.strerror}; copy the file again")
+            raise self._error(f"{error.strerror}; copy the file again") from None
 
     def _read_header(self) -> RowParser:
         for number, line in islice(self._lines, MAX_TITLE_LINES):
@@ -113,8 +115,8 @@ class Recording:
                 try:
                     return RowParser(layout, header)
                 except ValueError as error:
-                    self._fail(f"line {number}: {error}")
-        self._fail(
+                    raise self._error(f"line {number}: {error}") from None
+        raise self._error(
             f"no header of a known format ({', '.join(f.name for f in FORMATS)}). Save it as CSV"
             " under the header time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm"
         )
@@ -132,23 +134,29 @@ class Recording:
                 self.bad_rows += 1
                 self._first_fault = self._first_fault or f"line {number}: {error}"
                 if self.bad_rows > max(TOLERATED_ROWS, TOLERATED_SHARE * good):
-                    self._fail(f"{self._first_fault}. Many rows are unreadable; export it again")
+                    raise self._error(
+                        f"{self._first_fault}. Many rows are unreadable; export it again"
+                    ) from None
             else:
                 good += 1
                 yield read
 
     def _check_opening(self, reads: list[Read]) -> None:
         if self.bad_rows > len(reads):
-            self._fail(f"{self._first_fault}. Most rows are unreadable; export it again")
+            raise self._error(f"{self._first_fault}. Most rows are unreadable; export it again")
         if not reads:
-            self._fail("there are no reads under the header; record again with a tag in range")
+            raise self._error(
+                "there are no reads under the header; record again with a tag in range"
+            )
         steps_s = [b.time_s - a.time_s for a, b in pairwise(reads)]
         if len(reads) < TOLERATED_ROWS:
             return
         if sum(step < 0 for step in steps_s) > 0.75 * len(steps_s):
-            self._fail("the rows run from newest to oldest; sort them by time, oldest first")
+            raise self._error("the rows run from newest to oldest; sort them by time, oldest first")
         if all(step == round(step) for step in steps_s):
-            self._fail("its times are whole numbers; export them in seconds, with three decimals")
+            raise self._error(
+                "its times are whole numbers; export them in seconds, with three decimals"
+            )
 
 
 def _delimiter(line: str) -> str:

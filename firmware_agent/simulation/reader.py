@@ -29,7 +29,7 @@ def phase_noise_rad(rssi_dbm: Floats) -> Floats:
 
 
 def _during(time_s: Floats, spans: Spans) -> Mask:
-    return np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1
+    return np.asarray(np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1)
 
 
 class _Reader:

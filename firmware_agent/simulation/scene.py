@@ -1,9 +1,11 @@
 """Who lies where, what happens to them, and which reader watches."""
 
+import json
+import tomllib
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from firmware_agent.config import Alarms, Settings, Subject, Tag
+from firmware_agent.config import Alarms, Settings
 from firmware_agent.regions import FCC, ChannelPlan
 from firmware_agent.simulation.breathing import Breathing
 
@@ -42,19 +44,17 @@ class Scene:
     creep_mm: float = 0.16  # how far a tag on cloth wanders in one second
     visitor: Spans = ()
 
-    def settings(self, alarms: Alarms | None = None) -> Settings:
-        """Settings that watch every sleeper."""
-        subjects = tuple(
-            Subject(
-                name=sleeper.name,
-                tags=(
-                    Tag(epc=epc_of(2 * index), site="chest"),
-                    Tag(epc=epc_of(2 * index + 1), site="abdomen"),
-                ),
-            )
+    def settings_file(self) -> str:
+        """The text of a settings file that watches every sleeper."""
+        return "\n".join(
+            f'[[subjects]]\nname = {json.dumps(sleeper.name)}\nsensing = "worn"\ntags = [\n'
+            f'  {{ epc = "{epc_of(2 * index)}", site = "chest" }},\n'
+            f'  {{ epc = "{epc_of(2 * index + 1)}", site = "abdomen" }},\n]\n'
             for index, sleeper in enumerate(self.sleepers)
         )
-        return Settings(subjects=subjects, alarms=alarms or Alarms())
+
+    def settings(self, alarms: Alarms | None = None) -> Settings:
+        return Settings(**tomllib.loads(self.settings_file()), alarms=alarms or Alarms())
 
 
 def epc_of(tag: int) -> str:

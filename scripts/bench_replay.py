@@ -1,0 +1,61 @@
+"""Speed and peak memory of `breathwatch replay --json` on one core, start-up included."""
+
+import argparse
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+
+def write_night(folder: Path, hours: float) -> None:
+    """One sleeper at 70 reads/s, who turns over and pauses twice an hour."""
+    # Imported in a child of its own: a forked command's peak memory starts at its parent's.
+    from firmware_agent.readers.writer import write_csv
+    from firmware_agent.simulation.breathing import Breathing
+    from firmware_agent.simulation.reader import simulate
+    from firmware_agent.simulation.scene import Scene, Sleeper
+
+    seconds = int(hours * 3600)
+    breathing = Breathing.synthetic(seconds, 15)
+    for start_s in range(900, seconds - 60, 1800):
+        breathing = breathing.with_pause(start_s, 30)
+    turns = tuple((t, t + 6.0) for t in range(300, seconds, 1800))
+    scene = Scene((Sleeper("bed1", breathing, turns=turns),), seconds)
+    with (folder / "reads.csv").open("w") as file:
+        write_csv(file, simulate(scene))
+    (folder / "config.toml").write_text(scene.settings_file())
+
+
+def measure(folder: Path) -> tuple[float, float]:
+    """Seconds on the wall clock, and the peak resident megabytes."""
+    command = ["replay", "reads.csv", "--config", "config.toml", "--json"]
+    start_s = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "firmware_agent", *command], cwd=folder, stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit("replay failed")
+    return time.perf_counter() - start_s, usage.ru_maxrss * 1024 / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, nargs="+", default=[1, 10])
+    args = parser.parse_args()
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print("| Recording | Times real time | Peak memory |\n|---|---|---|")
+    for hours in args.hours:
+        with tempfile.TemporaryDirectory() as folder:
+            writer = multiprocessing.Process(target=write_night, args=(Path(folder), hours))
+            writer.start()
+            writer.join()
+            elapsed_s, peak_mb = measure(Path(folder))
+        print(f"| {hours:g} h | {hours * 3600 / elapsed_s:.0f} | {peak_mb:.0f} MB |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""A real mosquitto on loopback."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+from threading import Event
+
+import pytest
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+class Broker:
+    def __init__(self, folder):
+        self._program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+        if not self._program:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("mosquitto is not installed")
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config = folder / "mosquitto.conf"
+        self._config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
+        self._clients = []
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        for client in self._clients:
+            client.disconnect()
+            client.loop_stop()
+        self.stop()
+
+    def start(self):
+        self.process = subprocess.Popen(
+            [self._program, "-c", self._config], stderr=subprocess.DEVNULL
+        )
+        for _ in range(1000):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return
+            Event().wait(0.01)
+        pytest.fail("mosquitto did not start")
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+    def listen(self, topic="#"):
+        """A list that fills with (topic, payload) as messages arrive."""
+        heard, subscribed = [], Event()
+        client = Client(CallbackAPIVersion.VERSION2)
+        client.on_connect = lambda *_: client.subscribe(topic, qos=1)
+        client.on_subscribe = lambda *_: subscribed.set()
+        client.on_message = lambda _c, _d, m: heard.append((m.topic, json.loads(m.payload)))
+        client.connect("127.0.0.1", self.port)
+        client.loop_start()
+        self._clients.append(client)
+        assert subscribed.wait(10)
+        return heard

@@ -1,0 +1,91 @@
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Event, Thread
+
+import pytest
+
+from firmware_agent.agent import run_agent
+from firmware_agent.monitor import Monitor
+from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.writer import write_csv
+from firmware_agent.records import Alarm, Reading, Reads
+from firmware_agent.simulation.reader import simulate
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+COMMAND = [sys.executable, "-m", "firmware_agent"]
+
+
+def shared(relative):
+    if not (SHARED / relative).exists():
+        pytest.skip(f"needs shared/{relative}, which is not distributed with the project")
+    return SHARED / relative
+
+
+def watch(scene, alarms=None):
+    return list(Monitor(scene.settings(alarms)).replay(simulate(scene)))
+
+
+def reads_of(scene):
+    return Reads.join(list(simulate(scene)))
+
+
+def read_file(path):
+    with Recording(path) as recording:
+        return Reads.join(list(recording))
+
+
+def save(scene, folder, extra=""):
+    """The scene's recording and settings, as files."""
+    with (folder / "reads.csv").open("w") as file:
+        write_csv(file, simulate(scene))
+    (folder / "config.toml").write_text(scene.settings_file() + extra)
+    return folder / "reads.csv", folder / "config.toml"
+
+
+def alarms(records):
+    return [(r.subject, r.kind, r.active) for r in records if isinstance(r, Alarm)]
+
+
+def alarm_times(records):
+    return [r.t for r in records if isinstance(r, Alarm)]
+
+
+def readings(records, start=0, end=float("inf")):
+    return [r for r in records if isinstance(r, Reading) and start <= r.t <= end]
+
+
+def breathwatch(*arguments):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True)
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.01)
+    return result
+
+
+class Collected(list):
+    """A sink that keeps what it is given."""
+
+    write = list.append
+
+    def close(self):
+        pass
+
+
+@contextmanager
+def agent(settings, driver, clock, pins=None, sinks=()):
+    """Runs the live agent on a thread, and yields the list that its records go to."""
+    stop, records = Event(), Collected()
+    thread = Thread(target=run_agent, args=(settings, driver, pins, [records, *sinks], clock, stop))
+    thread.start()
+    try:
+        yield records
+    finally:
+        stop.set()
+        thread.join()
