@@ -74,8 +74,10 @@ def row(label: str, score: Score) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--waveforms", type=Path, default=WAVEFORMS)
-    parser.add_argument("--rssi", type=float, nargs="+", default=[-45, -50, -55], help="in dBm")
-    parser.add_argument("--hours", type=int, default=17, help="at each strength")
+    parser.add_argument(
+        "--rssi", type=float, nargs="+", default=[-45, -50, -55, -60], help="in dBm"
+    )
+    parser.add_argument("--hours", type=int, default=13, help="at each strength")
     parser.add_argument("--seed", type=int, default=10_000)
     parser.add_argument("--verbose", action="store_true", help="list the hours that went wrong")
     args = parser.parse_args()

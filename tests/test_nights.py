@@ -189,4 +189,5 @@ def test_the_published_chain_works_on_the_fixed_channel_that_it_assumes():
     records = list(Monitor(scene.settings(), ChestAndAbdomen).replay([reads_of(scene)]))
     assert median_rate(records, end=70) == pytest.approx(18, abs=1)
     assert alarms(records)[0] == ONE_APNEA[0]
-    assert 85 < alarm_times(records)[0] < 100
+    # Late, since its filter rings into the pause, as the paper reports.
+    assert 85 < alarm_times(records)[0] < 108
