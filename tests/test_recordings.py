@@ -86,6 +86,11 @@ def test_a_cut_off_gzip_is_read_as_far_as_it_goes(tmp_path):
     assert "cut off" in notes
 
 
+def test_thousands_marks_in_a_raw_phase_are_no_decimals(tmp_path):
+    (read,), _ = load(tmp_path, f"timestamp;epc;channel_index;phase_angle\n0,5;{EPC};7;1.024\n")
+    assert read.phase_rad == pytest.approx(math.pi / 2)
+
+
 def test_channel_numbers_alone_and_no_phase(tmp_path):
     (read,), _ = load(tmp_path, f"epc,time_s,channel,rssi_dbm\n{EPC},0.5,7,-50\n")
     assert (read.channel, read.rssi_dbm) == (7, -50)

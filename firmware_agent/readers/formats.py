@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from firmware_agent.records import Read
 from firmware_agent.text import parse_epc
 
 IMPINJ_RAD_PER_COUNT = 2 * math.pi / 4096
+_GROUPED = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
 _BLANKS = frozenset({"", "nan", "na", "n/a", "#n/a", "none", "null", "-"})
 
 
@@ -20,7 +22,11 @@ def _number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        text = "".join(text.split()).replace("\N{MINUS SIGN}", "-").replace("'", "")
+        text = (
+            "".join(unicodedata.normalize("NFKC", text).split())
+            .replace("\N{MINUS SIGN}", "-")
+            .replace("'", "")
+        )
     if text.lower() in _BLANKS:
         return math.nan
     # Where both marks appear, the first only groups thousands.
@@ -28,8 +34,13 @@ def _number(text: str) -> float:
     return float(text.replace(grouping, "").replace(",", "."))
 
 
+def _count(text: str) -> float:
+    """A whole number, in which a point or comma before three digits can only group thousands."""
+    return _number(re.sub(r"[.,]", "", text) if _GROUPED.fullmatch(text) else text)
+
+
 def _microseconds(text: str) -> float:
-    return _number(text) / 1e6
+    return _count(text) / 1e6
 
 
 def _date_or_seconds(text: str) -> float:
@@ -131,7 +142,14 @@ class RowParser:
         if self._columns[-2:] == [None, None]:
             raise ValueError(f"there is no {layout.phase} or {layout.rssi} column; export them too")
         self._needed = max(column or 0 for column in self._columns) + 1
-        self._readers: list[Callable[[str], Any]] = [layout.seconds, _epc, *[_number] * 5]
+        phase = _number if layout.rad_per_unit == 1 else _count
+        self._readers: list[Callable[[str], Any]] = [
+            layout.seconds,
+            _epc,
+            *[_number] * 3,
+            phase,
+            _number,
+        ]
 
     def __call__(self, cells: Sequence[str]) -> Read:
         if len(cells) < self._needed:

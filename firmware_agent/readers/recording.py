@@ -110,6 +110,8 @@ class Recording:
     def _read_header(self) -> RowParser:
         for number, line in islice(self._lines, MAX_TITLE_LINES):
             header = _cells(line, _delimiter(line))
+            if not any(header[1:]):  # a spreadsheet has put a whole ItemTest header in one cell
+                header = header[0].split(",")
             if layout := recognise(header):
                 self.format = layout.name
                 try:
