@@ -1,10 +1,11 @@
 """The live shell. It only moves data: reader to monitor, and records to pins and outputs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from threading import Event
 
+from firmware_agent.alarms.trips import CarInputs
 from firmware_agent.clock import Clock
 from firmware_agent.config import Settings
 from firmware_agent.monitor import Monitor
@@ -13,6 +14,7 @@ from firmware_agent.outputs.pins import Pins
 from firmware_agent.outputs.sink import Detached, Sink
 from firmware_agent.readers.driver import Driver
 from firmware_agent.readers.feed import Feed
+from firmware_agent.records import Record
 
 TRANSIT_S = 0.3  # each second is judged this late, so that its last reads have arrived
 
@@ -24,6 +26,7 @@ def run_agent(
     sinks: Sequence[Sink],
     clock: Clock,
     stop: Event,
+    told_moving: Callable[[], bool] = lambda: False,
 ) -> None:
     """Monitor until `stop` is set, then close the driver, the pins and the sinks."""
     monitor = Monitor(settings)
@@ -31,12 +34,17 @@ def run_agent(
         outputs = [stack.enter_context(closing(Detached(sink))) for sink in sinks]
         panel = stack.enter_context(Panel(pins, clock)) if pins else None
         feed = stack.enter_context(Feed(driver, clock))
-        t = 0
-        while not clock.wait(stop, t + 1 + TRANSIT_S - clock.now()):
-            t = max(t + 1, math.floor(clock.now() - TRANSIT_S))
-            records = monitor.advance(feed.take(), t, feed.faulty(clock.now()))
+
+        def publish(records: list[Record]) -> None:
             if panel:
                 panel.situation = panel.situation.after(records)
             for record in records:
                 for output in outputs:
                     output.write(record)
+
+        t = 0
+        while not clock.wait(stop, t + 1 + TRANSIT_S - clock.now()):
+            t = max(t + 1, math.floor(clock.now() - TRANSIT_S))
+            car = CarInputs(panel.car_moving if panel else None, told_moving())
+            publish(monitor.advance(feed.take(), t, feed.faulty(clock.now()), car))
+        publish(monitor.finish())

@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -21,6 +22,7 @@ from firmware_agent.text import parse_epc
 
 MAX_SUBJECTS = 4  # more would leave each tag too few of one reader's reads
 MAX_TAGS = 16
+BELT_TAGS = (3, 8)  # fewer cannot cancel vibration; more starve each other of reads
 
 # Words from a fixed list are taken in any letter case.
 _ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
@@ -66,7 +68,7 @@ class Tag(Table):
 
 class Subject(Table):
     name: Name
-    sensing: Annotated[Literal["worn", "garment"], _ANY_CASE] = "worn"
+    sensing: Annotated[Literal["worn", "garment", "belt"], _ANY_CASE] = "worn"
     tags: tuple[Tag, ...]
 
     @field_validator("tags")
@@ -77,6 +79,13 @@ class Subject(Table):
         if len(tags) > MAX_TAGS:
             raise ValueError(f"list at most {MAX_TAGS} tags")
         return tags
+
+    @model_validator(mode="after")
+    def _enough_for_a_belt(self) -> Self:
+        low, high = BELT_TAGS
+        if self.sensing == "belt" and not low <= len(self.tags) <= high:
+            raise ValueError(f"tags: list {low} to {high} for a belt")
+        return self
 
 
 class Reader(Table):
@@ -109,8 +118,10 @@ class Reader(Table):
 
 
 class Alarms(Table):
+    apnea: Annotated[bool, Field(strict=True)] | None = None  # by default, only at a bedside
     # 20 s is the usual clinical limit for infants; adults' pauses count from 10 s.
     apnea_after_s: Annotated[float, Field(ge=10, le=60, strict=True)] = 20.0
+    drowsy_fall_bpm: Annotated[float, Field(ge=1.5, le=10, strict=True)] = 3.0
     rate_low_bpm: RateLimit | None = None
     rate_high_bpm: RateLimit | None = None
 
@@ -125,6 +136,7 @@ class Gpio(Table):
     chip: Name
     buzzer: Line
     button: Line | None = None
+    car_moving: Line | None = None
     ok_light: Line | None = None
     alarm_light: Line | None = None
     fault_light: Line | None = None
@@ -149,12 +161,20 @@ class Storage(Table):
 class Uplink(Table):
     url: str
     device: str | None = None
+    car_moving_topic: Name | None = None
 
     @field_validator("url")
     @classmethod
     def _broker_address(cls, url: str) -> str:
         _check_address(url, "mqtt", '"mqtt://broker.local:1883"')
         return url
+
+    @field_validator("car_moving_topic")
+    @classmethod
+    def _one_topic(cls, topic: str) -> str:
+        if "#" in topic or "+" in topic:
+            raise ValueError("name one topic, without the wildcards # and +")
+        return topic
 
     @field_validator("device")
     @classmethod
@@ -165,13 +185,29 @@ class Uplink(Table):
 
 
 class Settings(Table):
-    profile: Annotated[Literal["bedside"], _ANY_CASE] = "bedside"
+    profile: Annotated[Literal["bedside", "seatbelt"], _ANY_CASE] = "bedside"
     reader: Reader | None = None
     alarms: Alarms = Alarms()
     gpio: Gpio | None = None
     storage: Storage = Storage()
     uplink: Uplink | None = None
     subjects: tuple[Subject, ...]
+
+    @property
+    def in_car(self) -> bool:
+        return self.profile == "seatbelt"
+
+    @field_validator("subjects")
+    @classmethod
+    def _fit_the_profile(
+        cls, subjects: tuple[Subject, ...], info: ValidationInfo
+    ) -> tuple[Subject, ...]:
+        profile, sensings = info.data.get("profile"), [subject.sensing for subject in subjects]
+        if profile == "seatbelt" and sensings != ["belt"]:
+            raise ValueError('a car has one driver; list one subject, with sensing = "belt"')
+        if profile == "bedside" and "belt" in sensings:
+            raise ValueError('sensing = "belt" needs profile = "seatbelt" at the top of the file')
+        return subjects
 
     @field_validator("subjects")
     @classmethod

@@ -7,29 +7,36 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_agent.alarms.conditions import Conditions
-from firmware_agent.config import Alarms, Settings, Subject
+from firmware_agent.alarms.trips import CarInputs, Trips
+from firmware_agent.config import Settings, Subject
+from firmware_agent.pipelines.choice import live_pipeline
 from firmware_agent.pipelines.evidence import Evidence, Pipeline
-from firmware_agent.pipelines.worn import WornPipeline
-from firmware_agent.records import Alarm, Breath, Kind, Pause, Reading, Reads, Record
+from firmware_agent.records import Alarm, Breath, Kind, Pause, Reading, Reads, Record, Trip
 from firmware_agent.summaries import Tally
 
 log = logging.getLogger(__name__)
 
 SUMMARY_S = 60
+NO_INPUTS = CarInputs()
+# The levels of `no_signal` in a car: said once when parked, and now and then while driving.
+CUE_ONCE, CUE_REPEATED = 1, 2
 
 
 class Monitor:
     """Judges each whole second from the reads up to it, however they arrive in batches."""
 
     def __init__(
-        self, settings: Settings, pipeline: Callable[[Subject], Pipeline] = WornPipeline
+        self, settings: Settings, pipeline: Callable[[Subject], Pipeline] = live_pipeline
     ) -> None:
-        self._watches = [_Watch(s, settings.alarms, pipeline) for s in settings.subjects]
+        self._watches = [_Watch(s, settings, pipeline) for s in settings.subjects]
         self._waiting = Reads.of()
         self._t = 0
+        self._fault_level = CUE_REPEATED if settings.in_car else None
         self._reader_fault = False
 
-    def advance(self, reads: Reads, now_s: float, reader_fault: bool = False) -> list[Record]:
+    def advance(
+        self, reads: Reads, now_s: float, reader_fault: bool = False, car: CarInputs = NO_INPUTS
+    ) -> list[Record]:
         """The records of every whole second up to `now_s`. Later reads wait their turn."""
         waiting = Reads.join([self._waiting, reads])
         waiting = waiting[np.argsort(waiting.time_s, kind="stable")]
@@ -41,9 +48,11 @@ class Monitor:
             due, waiting = waiting.split(self._t)
             if reader_fault != self._reader_fault:
                 self._reader_fault = reader_fault
-                records.append(Alarm(self._t, None, Kind.READER_FAULT, reader_fault))
+                records.append(
+                    Alarm(self._t, None, Kind.READER_FAULT, reader_fault, self._fault_level)
+                )
             for watch in self._watches:
-                records += watch.step(due, self._t)
+                records += watch.step(due, car, self._t)
         self._waiting = waiting
         return records
 
@@ -53,42 +62,68 @@ class Monitor:
             if len(reads):
                 # More reads may share the last one's time, so its instant stays open.
                 yield from self.advance(reads, float(np.nextafter(reads.time_s[-1], -np.inf)))
+        yield from self.finish()
+
+    def finish(self) -> list[Record]:
+        """The summary of a trip that is still under way."""
+        return [trip for watch in self._watches if (trip := watch.finish(self._t))]
 
 
 class _Watch:
     """One subject's pipeline, conditions and minute summary."""
 
     def __init__(
-        self, subject: Subject, alarms: Alarms, pipeline: Callable[[Subject], Pipeline]
+        self, subject: Subject, settings: Settings, pipeline: Callable[[Subject], Pipeline]
     ) -> None:
         self._subject = subject
         self._epcs = np.array([tag.epc for tag in subject.tags])
         self._new_pipeline = pipeline
         self._pipeline = pipeline(subject)
-        self._conditions = Conditions(alarms)
-        self._active: frozenset[Kind] = frozenset()
+        self._conditions = Conditions(settings.alarms, settings.in_car)
+        fall_bpm = settings.alarms.drowsy_fall_bpm
+        self._trips = Trips(subject.name, fall_bpm) if settings.in_car else None
+        self._levels: dict[Kind, int | None] = {}
         self._minute = Tally(subject.name)
 
-    def step(self, reads: Reads, t: int) -> list[Record]:
+    def step(self, reads: Reads, car: CarInputs, t: int) -> list[Record]:
         name = self._subject.name
         evidence = self._evidence(reads[np.isin(reads.epc, self._epcs)], t)
         verdict = self._conditions.step(evidence, t)
+        trip = self._trips and self._trips.step(evidence, verdict.rate_bpm, car, t)
         quality = round(evidence.quality, 2)
         records: list[Record] = [
             *(Breath(t, name, round(peak_s, 2)) for peak_s in evidence.new_peaks_s),
             *(Pause(t, name, round(a, 1), round(b - a, 1)) for a, b in verdict.ended_pauses),
             Reading(t, name, verdict.state, verdict.rate_bpm, quality, evidence.waveform),
-            # Beginnings first, so that a listener never sees "all clear" between two alarms.
-            *(Alarm(t, name, kind, True) for kind in sorted(verdict.active - self._active)),
-            *(Alarm(t, name, kind, False) for kind in sorted(self._active - verdict.active)),
+            *self._changes(verdict.active, t),
+            *([trip] if trip else []),
         ]
-        self._active = verdict.active
         for record in records:
             self._minute.add(record)
         if t % SUMMARY_S == 0:
             records.append(self._minute.summary())
             self._minute = Tally(name)
         return records
+
+    def finish(self, t: int) -> Trip | None:
+        return self._trips.finish(t) if self._trips else None
+
+    def _changes(self, active: frozenset[Kind], t: int) -> list[Alarm]:
+        levels: dict[Kind, int | None] = dict.fromkeys(sorted(active))
+        if self._trips and Kind.NO_SIGNAL in levels:
+            levels[Kind.NO_SIGNAL] = CUE_REPEATED if self._trips.moving else CUE_ONCE
+        if self._trips and self._trips.level:
+            levels[Kind.DROWSINESS] = self._trips.level
+        before, self._levels, name = self._levels, levels, self._subject.name
+        # Beginnings first, so that a listener never sees "all clear" between two alarms.
+        return [
+            *(
+                Alarm(t, name, k, True, level)
+                for k, level in levels.items()
+                if (k, level) not in before.items()
+            ),
+            *(Alarm(t, name, kind, False) for kind in before if kind not in levels),
+        ]
 
     def _evidence(self, reads: Reads, t: int) -> Evidence:
         try:

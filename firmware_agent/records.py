@@ -76,6 +76,7 @@ class State(StrEnum):
 
 class Kind(StrEnum):
     APNEA = "apnea"
+    DROWSINESS = "drowsiness"
     NO_SIGNAL = "no_signal"
     RATE_LOW = "rate_low"
     RATE_HIGH = "rate_high"
@@ -97,12 +98,13 @@ class Reading:
 
 @dataclass(frozen=True)
 class Alarm:
-    """A condition began or ended. `subject` is None for a fault of the whole unit."""
+    """A condition began, changed level or ended. `subject` is None for the whole unit."""
 
     t: int
     subject: str | None
     kind: Kind
     active: bool
+    level: int | None = None  # in a car: how insistently it sounds, from 1
 
 
 @dataclass(frozen=True)
@@ -142,9 +144,26 @@ class Summary:
     alarms: int
 
 
-Record: TypeAlias = Reading | Alarm | Breath | Pause | Summary
+@dataclass(frozen=True)
+class Trip:
+    """A trip that ended at `t`. `lowest_bpm` is the lowest two-minute median judged."""
+
+    t: int
+    subject: str
+    start_t: int
+    moving_s: int
+    judged_s: int
+    baseline_bpm: float | None
+    lowest_bpm: float | None
+    warnings: int
+    highest_level: int
+
+
+Record: TypeAlias = Reading | Alarm | Breath | Pause | Summary | Trip
 
 
 def as_json_object(record: Record) -> dict[str, Any]:
     values = {f.name: getattr(record, f.name) for f in fields(record) if f.repr}
+    if isinstance(record, Alarm) and record.level is None:
+        del values["level"]
     return {"type": type(record).__name__.lower(), **values}

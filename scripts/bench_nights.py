@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from trials import WAVEFORMS, Score, judge, load_waveforms
+from trials import WAVEFORMS, Score, judge, load_waveforms, rate_cells, table_row
 
 from firmware_agent.config import Alarms
 from firmware_agent.monitor import Monitor
@@ -57,18 +57,15 @@ def trial(waveforms: list[Breathing], rssi_dbm: float, seed: int) -> Score:
 
 
 def row(label: str, score: Score) -> str:
-    errors = np.array(score.rate_errors or [np.nan])
-    cells = (
+    return table_row(
         label,
         f"{score.hours:.0f}",
         f"{score.pauses - len(score.missed)} of {score.pauses}",
         len(score.silent),
         len(score.false_apnea),
         len(score.false_no_signal),
-        f"{np.median(errors):.2f}",
-        f"{np.mean(errors <= 2):.0%}",
+        *rate_cells(score.rate_errors),
     )
-    return f"| {' | '.join(map(str, cells))} |"
 
 
 def main() -> None:
@@ -78,7 +75,7 @@ def main() -> None:
         "--rssi", type=float, nargs="+", default=[-45, -50, -55, -60], help="in dBm"
     )
     parser.add_argument("--hours", type=int, default=13, help="at each strength")
-    parser.add_argument("--seed", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=40_000)
     parser.add_argument("--verbose", action="store_true", help="list the hours that went wrong")
     args = parser.parse_args()
     waveforms = list(load_waveforms(args.waveforms, *PEOPLE).values())

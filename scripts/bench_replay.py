@@ -10,20 +10,24 @@ import time
 from pathlib import Path
 
 
-def write_night(folder: Path, hours: float) -> None:
-    """One sleeper at 70 reads/s, who turns over and pauses twice an hour."""
+def write_recording(folder: Path, profile: str, hours: float) -> None:
+    """A sleeper at 70 reads/s who turns and pauses twice an hour, or a driver at 220 reads/s."""
     # Imported in a child of its own: a forked command's peak memory starts at its parent's.
     from firmware_agent.readers.writer import write_csv
     from firmware_agent.simulation.breathing import Breathing
+    from firmware_agent.simulation.car import Driver
     from firmware_agent.simulation.reader import simulate
     from firmware_agent.simulation.scene import Scene, Sleeper
 
     seconds = int(hours * 3600)
     breathing = Breathing.synthetic(seconds, 15)
-    for start_s in range(900, seconds - 60, 1800):
-        breathing = breathing.with_pause(start_s, 30)
-    turns = tuple((t, t + 6.0) for t in range(300, seconds, 1800))
-    scene = Scene((Sleeper("bed1", breathing, turns=turns),), seconds)
+    if profile == "seatbelt":
+        scene = Scene((), seconds, reads_per_s=220, driver=Driver("driver", breathing))
+    else:
+        for start_s in range(900, seconds - 60, 1800):
+            breathing = breathing.with_pause(start_s, 30)
+        turns = tuple((t, t + 6.0) for t in range(300, seconds, 1800))
+        scene = Scene((Sleeper("bed1", breathing, turns=turns),), seconds)
     with (folder / "reads.csv").open("w") as file:
         write_csv(file, simulate(scene))
     (folder / "config.toml").write_text(scene.settings_file())
@@ -45,12 +49,15 @@ def measure(folder: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, nargs="+", default=[1, 10])
+    parser.add_argument("--profile", choices=["bedside", "seatbelt"], default="bedside")
     args = parser.parse_args()
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print("| Recording | Times real time | Peak memory |\n|---|---|---|")
     for hours in args.hours:
         with tempfile.TemporaryDirectory() as folder:
-            writer = multiprocessing.Process(target=write_night, args=(Path(folder), hours))
+            writer = multiprocessing.Process(
+                target=write_recording, args=(Path(folder), args.profile, hours)
+            )
             writer.start()
             writer.join()
             elapsed_s, peak_mb = measure(Path(folder))

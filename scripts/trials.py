@@ -10,6 +10,7 @@ from firmware_agent.dsp.rate import LAG_S, SPAN_S
 from firmware_agent.records import Alarm, Floats, Kind, Reading, Record
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Sleeper
+from firmware_agent.simulation.spans import Spans
 
 WAVEFORMS = Path(__file__).resolve().parents[2] / "shared" / "data" / "waveforms"
 WAVEFORM_HZ = 10
@@ -47,6 +48,16 @@ class Score:
         return Score(**{key: value + vars(other)[key] for key, value in vars(self).items()})
 
 
+def table_row(*cells: object) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def rate_cells(errors: Iterable[float]) -> tuple[str, str]:
+    """The median error, and the share of seconds within 2/min."""
+    values = np.array(list(errors) or [np.nan])
+    return f"{np.median(values):.2f}", f"{np.mean(values <= 2):.0%}"
+
+
 def alarm_spans(records: Iterable[Record], kind: Kind) -> list[tuple[float, float]]:
     edges: list[float] = [r.t for r in records if isinstance(r, Alarm) and r.kind is kind]
     return list(zip(edges[::2], [*edges[1::2], np.inf], strict=False))
@@ -77,12 +88,13 @@ def judge(records: list[Record], sleeper: Sleeper, seconds: float, after_s: floa
         silent=uncovered(apneas + blind),
         false_apnea=[t for t, _ in apneas if not any(a <= t <= b for a, b in excused)],
         false_no_signal=[t for t, _ in blind if not any(a <= t <= b for a, b in away + excused)],
-        rate_errors=_rate_errors(records, sleeper).tolist(),
+        rate_errors=rate_errors(records, sleeper.breathing, sleeper.turns + sleeper.away).tolist(),
     )
 
 
-def _rate_errors(records: list[Record], sleeper: Sleeper) -> Floats:
-    marks_s = sleeper.breathing.peaks_s
+def rate_errors(records: list[Record], breathing: Breathing, upset: Spans = ()) -> Floats:
+    """The error in each second that is judged; infinite where no rate was given."""
+    marks_s = breathing.peaks_s
     if len(marks_s) < 2:
         return np.empty(0)
     readings = [r for r in records if isinstance(r, Reading)]
@@ -91,7 +103,7 @@ def _rate_errors(records: list[Record], sleeper: Sleeper) -> Floats:
     unmarked = [(marks_s[i], marks_s[i + 1]) for i in np.flatnonzero(np.diff(marks_s) > 14)]
     upsets = [(0, marks_s[0]), (marks_s[-1], np.inf), *unmarked]
     judged = np.ones(len(t), bool)
-    for a, b in (*upsets, *sleeper.breathing.pauses, *sleeper.turns, *sleeper.away):
+    for a, b in (*upsets, *breathing.pauses, *upset):
         judged &= (t < a) | (t > b + RECOVERY_S)
     first = np.searchsorted(marks_s, t[judged] - LAG_S - SPAN_S)
     last = np.searchsorted(marks_s, t[judged] - LAG_S) - 1

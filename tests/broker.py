@@ -8,6 +8,7 @@ import subprocess
 from threading import Event
 
 import pytest
+from paho.mqtt import publish
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -52,6 +53,9 @@ class Broker:
     def stop(self):
         self.process.kill()
         self.process.wait()
+
+    def publish(self, topic, payload, **options):
+        publish.single(topic, payload, qos=1, hostname="127.0.0.1", port=self.port, **options)
 
     def listen(self, topic="#"):
         """A list that fills with (topic, payload) as messages arrive."""

@@ -13,6 +13,7 @@ from firmware_agent.readers.playback import Playback
 from firmware_agent.readers.timebase import Timebase
 from firmware_agent.records import Alarm, Breath
 from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.car import Driver
 from firmware_agent.simulation.scene import Scene, Sleeper
 
 SCENE = Scene((Sleeper("bed1", Breathing.synthetic(25, 20)),), 25)
@@ -89,3 +90,22 @@ def test_a_clock_that_stalls_briefly_is_caught_up_with():
 
 def test_reads_without_a_time_take_their_arrival():
     assert Timebase().place([math.nan, math.nan], 7.0) == [7.0, 7.0]
+
+
+def test_the_broker_can_say_that_the_car_moves(broker):
+    uplink = MqttUplink(Uplink(url=broker.url, car_moving_topic="car/moving"))
+    assert not uplink.told_moving()
+    wait_for(lambda: broker.publish("car/moving", "ON") or uplink.told_moving())
+    broker.publish("car/moving", "0")
+    wait_for(lambda: not uplink.told_moving())
+    uplink.close()
+
+
+def test_a_wired_input_starts_a_trip_whose_summary_comes_at_the_stop(tmp_path):
+    scene = Scene((), 20, driver=Driver("driver", Breathing.synthetic(20, 16), road="parked"))
+    clock = Clock(speed=8)
+    pins = RecordingPins(clock.now)
+    pins.moving = True
+    with agent(scene.settings(), Playback(save(scene, tmp_path)[0], clock), clock, pins) as records:
+        wait_for(lambda: readings(records, 5))
+    assert records[-1].moving_s >= 4

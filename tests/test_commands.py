@@ -105,3 +105,10 @@ def test_the_live_view_shows_waveform_rate_alarm_and_progress_with_names_as_text
 def test_noise_in_a_pause_is_drawn_flat():
     top, *_ = chart(0.02 * np.sin(np.arange(200)), 40, 4).split("\n")
     assert top.strip() == ""
+
+
+def test_the_seat_belt_demo_turns_drowsy_and_ends_in_a_trip_summary():
+    records = lines(breathwatch("demo", "--profile", "seatbelt", "--json"))
+    raised = [(r["kind"], r["level"]) for r in records if r["type"] == "alarm"]
+    assert raised == [("drowsiness", level) for level in (1, 2, 3)]
+    assert (records[-1]["type"], records[-1]["warnings"]) == ("trip", 1)

@@ -70,6 +70,8 @@ def test_a_recording_is_found_beside_the_settings(tmp_path):
         (SUBJECT.replace('"worn"', "worn"), "line 4"),
         (SUBJECT * 2, "two are named 'Zoë'"),
         (SUBJECT + SUBJECT.replace("Zoë", "Al"), "is listed for two people"),
+        ('profile = "seatbelt"' + SUBJECT, 'one subject, with sensing = "belt"'),
+        (SUBJECT.replace("worn", "belt"), "list 3 to 8 for a belt"),
         (SUBJECT * 5, "1 to 4 people"),
         ("#" * 70_000, "over 64 kB"),
     ],

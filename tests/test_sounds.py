@@ -171,3 +171,23 @@ def test_lines_are_claimed_on_the_labelled_chip_and_left_off(claims):
 def test_a_wrong_label_lists_the_right_ones(claims):
     with pytest.raises(PinError, match="raspberrypi-exp-gpio, pinctrl-rp1"):
         GpiodPins(Gpio(chip="pinctrl-bcm2711", buzzer=17))
+
+
+def drowsy(t, level):
+    return Alarm(t, "a", "drowsiness", True, level)
+
+
+def test_each_drowsiness_level_is_more_insistent():
+    pins = play(185, drowsy(5, 1), drowsy(65, 2), drowsy(125, 3))
+    chirp, warning, alarm = (sum(lengths(beeps(pins, t, t + 60))) for t in (5, 65, 125))
+    assert 0 < 5 * chirp < warning < alarm / 5
+
+
+def test_an_acknowledged_warning_sounds_again_when_it_rises_but_not_when_it_eases():
+    pins = play(50, drowsy(5, 2), drowsy(20, 1), drowsy(40, 2), presses=[10])
+    assert beeps(pins, 10)[0][0] == 40
+
+
+@pytest.mark.parametrize(("level", "cues"), [(1, 1), (2, 3)])
+def test_a_parked_car_does_not_nag(level, cues):
+    assert len(beeps(play(150, Alarm(5, "a", "no_signal", True, level)))) == cues

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeAlias
 
-from firmware_agent.alarms.patterns import CANNOT_SEE, CHIRP, PATTERNS, Pattern
+from firmware_agent.alarms.patterns import CHIRP, Pattern, pattern_of
 from firmware_agent.records import Alarm, Kind, Reading, Record, State
 
 SILENCE_S = 120.0
@@ -13,9 +13,12 @@ LAMP_TEST_S = 1.0
 DEBOUNCE_S = 0.04
 BETWEEN_SOUNDS_S = 0.4
 STALE_S = 5.0  # a judgement comes every second; without one, the unit is blind
-_UNIT_STALLED = ("", Kind.NO_SIGNAL)  # no subject has an empty name
+_STALLED = Alarm(0, None, Kind.NO_SIGNAL, active=True)
+_BLIND_KINDS = (Kind.NO_SIGNAL, Kind.READER_FAULT)
 
 Condition: TypeAlias = tuple[str | None, Kind]
+# With the time at which it began or last rose, so that one that comes back is a new one.
+Episode: TypeAlias = tuple[str | None, Kind, float]
 
 
 class Levels(NamedTuple):
@@ -43,7 +46,10 @@ class Situation:
             if isinstance(record, Reading):
                 states[record.subject] = record.state
             elif isinstance(record, Alarm) and record.active:
-                active[record.subject, record.kind] = record
+                # A level that falls is still the same alarm, so it stays silenced.
+                old = active.get((record.subject, record.kind), record)
+                eased = (record.level or 0) < (old.level or 0)
+                active[record.subject, record.kind] = replace(record, t=old.t if eased else t)
             elif isinstance(record, Alarm):
                 active.pop((record.subject, record.kind), None)
         return type(self)(t, active, states)
@@ -56,7 +62,7 @@ class Arbiter:
         self._playing: Pattern | None = CHIRP
         self._playing_since_s: float | None = None
         self._lamps_until_s = math.nan
-        self._silenced: set[Alarm] = set()
+        self._silenced: set[Episode] = set()
         self._silenced_until_s = -math.inf
         self._unnoticed = False  # a breathing alarm has sounded since the button was last pressed
         self._button = _Button()
@@ -64,20 +70,21 @@ class Arbiter:
     def step(self, situation: Situation, button_down: bool, now_s: float) -> Levels:
         if self._playing_since_s is None:
             self._self_test(now_s)
-        # Each carries the time at which it began, so one that comes back is a new one.
-        alarms = set(situation.active.values())
+        alarms: dict[Episode, Alarm] = {
+            (alarm.subject, alarm.kind, alarm.t): alarm for alarm in situation.active.values()
+        }
         if now_s - situation.t > STALE_S:
-            alarms.add(Alarm(int(situation.t), *_UNIT_STALLED, active=True))
+            alarms[None, Kind.NO_SIGNAL, situation.t] = _STALLED
         if self._button.pressed(button_down, now_s):
-            self._press(alarms, now_s)
-        self._silenced &= alarms if now_s < self._silenced_until_s else set()
-        patterns = [PATTERNS[alarm.kind] for alarm in alarms - self._silenced]
+            self._press(set(alarms), now_s)
+        self._silenced &= set(alarms) if now_s < self._silenced_until_s else set()
+        patterns = [pattern_of(alarms[episode]) for episode in alarms.keys() - self._silenced]
         buzzer = self._play(max(patterns, key=lambda p: p.priority, default=None), now_s)
         if now_s < self._lamps_until_s:
             return Levels(buzzer, True, True, True, True)
 
-        blind = any(PATTERNS[alarm.kind] is CANNOT_SEE for alarm in alarms)
-        unwell = any(PATTERNS[alarm.kind] is not CANNOT_SEE for alarm in alarms)
+        blind = any(alarm.kind in _BLIND_KINDS for alarm in alarms.values())
+        unwell = any(alarm.kind not in _BLIND_KINDS for alarm in alarms.values())
         self._unnoticed |= unwell and not self._silenced
         breathing = set(situation.states.values()) == {State.BREATHING}
         return Levels(
@@ -92,7 +99,7 @@ class Arbiter:
         self._playing, self._playing_since_s = CHIRP, now_s
         self._lamps_until_s = now_s + LAMP_TEST_S
 
-    def _press(self, alarms: set[Alarm], now_s: float) -> None:
+    def _press(self, alarms: set[Episode], now_s: float) -> None:
         self._unnoticed = False
         self._playing = None
         self._silenced = set(alarms)

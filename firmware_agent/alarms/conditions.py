@@ -14,6 +14,7 @@ BLINK_S = 3.0  # a gap in sight this short cannot hide a run of breaths
 RELEARN_GRACE_S = 15.0  # without true frequencies, new offsets take two hop cycles
 INHALE_GRACE_S = 2.0  # for a breath that has begun to finish
 HANDOVER_S = 1.0  # a pause that is about to be declared is not first called `no_signal`
+UNPROVEN_S = 35.0  # with the apnea alarm off, this long without a breath is `no_signal`
 RESTLESS_S = 60.0  # movement proves life for this long without a breath
 PAUSE_S = 10.0  # the clinical minimum for a pause
 EXHALE_PERIODS = 0.35  # a pause starts when the last breath has been let out
@@ -35,8 +36,9 @@ class Verdict:
 class Conditions:
     """Stepped once a second, from time 0."""
 
-    def __init__(self, alarms: Alarms) -> None:
-        self._apnea_after_s = alarms.apnea_after_s
+    def __init__(self, alarms: Alarms, in_car: bool = False) -> None:
+        self._apnea_wanted = not in_car if alarms.apnea is None else alarms.apnea
+        self._apnea_after_s = alarms.apnea_after_s if self._apnea_wanted else UNPROVEN_S
         self._rate_limits = {
             kind: _RateLimit(limit_bpm, sign)
             for kind, limit_bpm, sign in (
@@ -124,7 +126,7 @@ class Conditions:
         limit_s += INHALE_GRACE_S * (evidence.inhaling and not self._apnea)
         if not self._has_breathed:
             self._no_signal |= unread or now_s >= WARM_UP_S
-        elif watched_s >= limit_s and self._saw_s == now_s:
+        elif self._apnea_wanted and watched_s >= limit_s and self._saw_s == now_s:
             self._apnea, self._no_signal = True, False
         elif self._apnea:
             self._no_signal |= unread or now_s - self._saw_s >= UNREAD_S

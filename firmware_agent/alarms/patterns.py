@@ -4,18 +4,19 @@ The two physiological ones keep to the burst timing of IEC 60601-1-8. "Cannot se
 tones, which that standard never does, so that nobody takes it for "not breathing".
 """
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import accumulate
 
-from firmware_agent.records import Kind
+from firmware_agent.records import Alarm, Kind
 
 
 @dataclass(frozen=True)
 class Pattern:
     priority: int
     burst_s: tuple[float, ...]  # on, off, on, ..., on
-    rest_s: float
+    rest_s: float  # infinite for a sound that is made once
 
     @property
     def length_s(self) -> float:
@@ -28,16 +29,28 @@ class Pattern:
 
 _THREE_AND_TWO = (0.15, 0.1, 0.15, 0.1, 0.15, 0.35, 0.15, 0.1, 0.15)
 
-NOT_BREATHING = Pattern(3, (*_THREE_AND_TWO, 0.6, *_THREE_AND_TWO), rest_s=2.5)
+NOT_BREATHING = Pattern(8, (*_THREE_AND_TWO, 0.6, *_THREE_AND_TWO), rest_s=2.5)
+DROWSY_ALARM = Pattern(7, (*(0.1, 0.07) * 11, 0.1), rest_s=1.0)
+DROWSY_WARNING = Pattern(6, (0.2, 0.15, 0.2, 0.15, 0.2), rest_s=10.0)
 # It outranks a rate limit, since it may be hiding an apnea.
-CANNOT_SEE = Pattern(2, (0.9, 0.3, 0.9), rest_s=5.0)
-RATE_LIMIT = Pattern(1, (0.2, 0.2, 0.2, 0.2, 0.2), rest_s=8.0)
-CHIRP = Pattern(0, (0.08,), rest_s=0.5)
+CANNOT_SEE = Pattern(5, (0.9, 0.3, 0.9), rest_s=5.0)
+DROWSY_CHIRP = Pattern(4, (0.08, 0.1, 0.08), rest_s=30.0)
+RATE_LIMIT = Pattern(3, (0.2, 0.2, 0.2, 0.2, 0.2), rest_s=8.0)
+# A driver is awake to hear it, and must not be distracted.
+QUIET_CUE = Pattern(2, (0.4,), rest_s=60.0)
+PARKED_CUE = Pattern(1, (0.4,), rest_s=math.inf)
+CHIRP = Pattern(0, (0.08,), rest_s=math.inf)
 
-PATTERNS = {
-    Kind.APNEA: NOT_BREATHING,
-    Kind.NO_SIGNAL: CANNOT_SEE,
-    Kind.READER_FAULT: CANNOT_SEE,
-    Kind.RATE_LOW: RATE_LIMIT,
-    Kind.RATE_HIGH: RATE_LIMIT,
+_BLIND = {None: CANNOT_SEE, 1: PARKED_CUE, 2: QUIET_CUE}
+_BY_LEVEL: dict[Kind, dict[int | None, Pattern]] = {
+    Kind.APNEA: {None: NOT_BREATHING},
+    Kind.DROWSINESS: {1: DROWSY_CHIRP, 2: DROWSY_WARNING, 3: DROWSY_ALARM},
+    Kind.NO_SIGNAL: _BLIND,
+    Kind.READER_FAULT: _BLIND,
+    Kind.RATE_LOW: {None: RATE_LIMIT},
+    Kind.RATE_HIGH: {None: RATE_LIMIT},
 }
+
+
+def pattern_of(alarm: Alarm) -> Pattern:
+    return _BY_LEVEL[alarm.kind][alarm.level]

@@ -10,19 +10,18 @@ from firmware_agent.cli.show import show
 from firmware_agent.monitor import Monitor
 from firmware_agent.records import Record
 from firmware_agent.simulation.reader import simulate
-from firmware_agent.simulation.stories import night
+from firmware_agent.simulation.stories import drowsy_drive, night
 
 WATCHING_S = 30.0  # how long the story takes on a terminal
+NIGHT_STORY = "A simulated sleeper breathes, turns over, stops breathing for a while, and recovers."
+DRIVE_STORY = "A simulated driver sets off at 17 breaths a minute, and slows to 12 after 6 minutes."
 
 
-def show_demo(as_json: bool) -> None:
-    scene = night()
+def show_demo(in_car: bool, as_json: bool) -> None:
+    scene, story = (drowsy_drive(), DRIVE_STORY) if in_car else (night(), NIGHT_STORY)
     settings = scene.settings()
     speed = scene.seconds / WATCHING_S if sys.stdout.isatty() and not as_json else float("inf")
-    click.echo(
-        "A simulated sleeper breathes, turns over, stops breathing for a while, and recovers.",
-        err=as_json,
-    )
+    click.echo(story, err=as_json)
     pace = _Pace(speed)
     records = pace.of(Monitor(settings).replay(simulate(scene)))
     show(records, settings, as_json, lambda: min((pace.t + 1) / scene.seconds, 1.0))

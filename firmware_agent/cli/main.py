@@ -69,9 +69,12 @@ def replay(recording: Path, config: Path | None, method: str, as_json: bool) -> 
 
 
 @main.command()
+@click.option(
+    "--profile", type=click.Choice(["bedside", "seatbelt"], case_sensitive=False), default="bedside"
+)
 @json_option
-def demo(as_json: bool) -> None:
-    """Watch a few simulated minutes of a night, with an apnea."""
+def demo(profile: str, as_json: bool) -> None:
+    """Watch a simulated night with an apnea, or a drive that turns drowsy."""
     from firmware_agent.cli.demo import show_demo
 
-    show_demo(as_json)
+    show_demo(profile == "seatbelt", as_json)

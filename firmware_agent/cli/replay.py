@@ -15,9 +15,9 @@ log = logging.getLogger(__name__)
 def replay_recording(path: Path, config: Path, published: bool, as_json: bool) -> None:
     settings = load_settings(config)
     if published:
-        from firmware_agent.published.chest_and_abdomen import ChestAndAbdomen
+        from firmware_agent.published.choice import published_pipeline
 
-        monitor = Monitor(settings, ChestAndAbdomen)
+        monitor = Monitor(settings, published_pipeline)
     else:
         monitor = Monitor(settings)
     census = Census(tag.epc for subject in settings.subjects for tag in subject.tags)

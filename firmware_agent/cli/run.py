@@ -32,5 +32,9 @@ def run_unit(config: Path, as_json: bool) -> None:
     pins = GpiodPins(settings.gpio) if settings.gpio else None
     if pins is None:
         log.warning("There is no [gpio] table, so no pins are driven: alarms will make no sound.")
-    sinks = [display(as_json), *([MqttUplink(settings.uplink)] if settings.uplink else [])]
-    run_agent(settings, driver, pins, sinks, clock, stop)
+    sinks = [display(as_json)]
+    if settings.uplink:
+        uplink = MqttUplink(settings.uplink)
+        run_agent(settings, driver, pins, [*sinks, uplink], clock, stop, uplink.told_moving)
+    else:
+        run_agent(settings, driver, pins, sinks, clock, stop)

@@ -19,6 +19,8 @@ SLOW_PERIOD_S = 5.0  # slower swings earn no more for their length, as drift is 
 LEAST_DEPTH = 0.18  # the pulse and a bedfellow stay below this, however regular
 # A run pays for straying from the period, and for uneven depth, by these powers of e.
 TIMING_PENALTY, UNEVEN_PENALTY = 1.3, 0.5
+NEW_PACE_SHARE = 0.6
+BREAK_PERIODS = 1.9  # a longer interval ends a run
 ALIKE_FACTOR = 2.0  # so that the last real breaths cannot vouch for the ripples after them
 # One swing must also pass these, in deviations of the noise and in the traces' least depths.
 LONE_SIGMAS, SIGMAS_POWER = 5.0, 0.16
@@ -85,24 +87,36 @@ def proven(swings: Swings, period_s: float, size: float, lately: float = 1.0) ->
     log_depth = np.log(swings.depth)
     log_extent = log_depth + REACH_POWER * np.log(swings.reach / swings.depth)
     log_sigmas = np.log(swings.sigmas)
-    lateness = np.log(np.diff(swings.time_s) / period_s) ** 2
+    lateness = np.log(np.diff(swings.time_s) / period_s)
+    # Slow breaths are deep, and cloth given that long wanders further.
+    least_size = LONE_SIZE * max(period_s / LONE_PERIOD_S, 1)
     accepted = np.zeros(len(swings), bool)
     for length in RUN_LENGTHS:
         runs = np.arange(len(swings) - length + 1)[:, None] + np.arange(length)
         depths = log_depth[runs]
-        timing = np.sqrt(lateness[runs[:, :-1]].sum(axis=1) / max(length - 1, 1))
+        late = lateness[runs[:, :-1]]
+        # Three swings or more show a pace of their own, which may have just slowed. A faster
+        # one gets no such credit: that is how echoes and the pulse look.
+        own_pace = NEW_PACE_SHARE * late.mean(axis=1, keepdims=True).clip(0) if length > 2 else 0
+        timing = np.sqrt(np.sum((late - own_pace) ** 2, axis=1) / max(length - 1, 1))
         lasting = length * min(period_s, SLOW_PERIOD_S) / LONE_PERIOD_S
         needed = np.maximum(
             np.log(lately * LONE_DEPTH / lasting**LENGTH_POWER)
             + TIMING_PENALTY * timing
             + UNEVEN_PENALTY * depths.std(axis=1),
-            np.log(max(lately * LEAST_DEPTH, LONE_SIZE / length**SIZE_POWER / max(size, 1e-6))),
+            np.log(max(lately * LEAST_DEPTH, least_size / length**SIZE_POWER / max(size, 1e-6))),
         )
-        deep = log_extent[runs].mean(axis=1) >= needed
-        clear = log_sigmas[runs].mean(axis=1) >= np.log(LONE_SIGMAS / length**SIGMAS_POWER)
+        deep = _standing(log_extent[runs]) >= needed
+        clear = _standing(log_sigmas[runs]) >= np.log(LONE_SIGMAS / length**SIGMAS_POWER)
         alike = np.ptp(depths, axis=1) <= np.log(ALIKE_FACTOR)
-        accepted[runs[deep & clear & alike]] = True
+        unbroken = (np.abs(late) <= np.log(BREAK_PERIODS)).all(axis=1)
+        accepted[runs[deep & clear & alike & unbroken]] = True
     return swings[accepted]
+
+
+def _standing(runs: Floats) -> Floats:
+    """Each run's mean, or that of its last two if lower: a fading run cannot live on its past."""
+    return np.asarray(np.minimum(runs.mean(axis=1), runs[:, -2:].mean(axis=1)))
 
 
 def inhale_skew(swing: Floats) -> float:

@@ -15,23 +15,26 @@ def grid_times(now_s: float) -> Floats:
     return now_s - WINDOW_S + (np.arange(SAMPLES, dtype=float) + 0.5) / GRID_HZ
 
 
-def resample(time_s: Floats, values: Floats, now_s: float) -> tuple[Floats, Mask]:
+def resample(
+    time_s: Floats, values: Floats, now_s: float, hz: int = GRID_HZ
+) -> tuple[Floats, Mask]:
     """The mean value in each sample of the window, and which samples hold a read."""
-    sample = np.clip(((time_s - now_s + WINDOW_S) * GRID_HZ).astype(int), 0, SAMPLES - 1)
-    counts = np.bincount(sample, minlength=SAMPLES)
+    samples = WINDOW_S * hz
+    sample = np.clip(((time_s - now_s + WINDOW_S) * hz).astype(int), 0, samples - 1)
+    counts = np.bincount(sample, minlength=samples)
     filled = np.flatnonzero(counts)
     means = np.bincount(sample, values)[filled] / counts[filled]
-    return np.interp(np.arange(SAMPLES), filled, means), counts > 0
+    return np.interp(np.arange(samples), filled, means), counts > 0
 
 
-def bridged(sampled: Mask, gap_s: float) -> Mask:
+def bridged(sampled: Mask, gap_s: float, hz: int = GRID_HZ) -> Mask:
     """The samples that do not lie deep in a gap longer than `gap_s`, along the last axis."""
-    return np.asarray(maximum_filter1d(sampled, max(int(gap_s * GRID_HZ), 1)))
+    return np.asarray(maximum_filter1d(sampled, max(int(gap_s * hz), 1)))
 
 
-def smooth(values: Floats, width_s: float) -> Floats:
+def smooth(values: Floats, width_s: float, hz: int = GRID_HZ) -> Floats:
     """A Gaussian low-pass along the last axis. It cannot ring, so it invents no breath."""
-    return gaussian_filter1d(values, width_s * GRID_HZ, mode="reflect", truncate=3)
+    return gaussian_filter1d(values, width_s * hz, mode="reflect", truncate=3)
 
 
 def smoothed_variance(density: Floats, width_s: float) -> Floats:

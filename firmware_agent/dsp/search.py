@@ -16,6 +16,8 @@ RUN_SIGMAS, SURE_SIGMAS = 4.5, 6.0  # of each swing, and of the run's median
 RUN_PERIODS = 2.2  # a run survives one missed breath
 # Cloth wanders by the root of the time it is given, so over this range the least depth does too.
 WANDER_PERIODS_S = (1.5, 6.0)
+# Each tag's cloth wanders by itself, so motion that two traces share is less likely to be that.
+CORROBORATED_CORRELATION, CORROBORATED_BONUS = 0.85, 1.6
 # Each line is enough: the margin, the number of swings in a run, and their irregularity.
 PROOFS = (
     (1.0, 8, 0.16),
@@ -37,6 +39,7 @@ class Candidate:
     gains: Floats
     run: breaths.Swings
     skew: float
+    corroborated: bool  # a second trace shows the same motion
 
     @property
     def size(self) -> float:
@@ -63,10 +66,13 @@ class Candidate:
     @property
     def convincing(self) -> bool:
         """Whether it can only be breathing. The fainter it is, the longer it must keep time."""
-        if self.sigmas < SURE_SIGMAS:
+        if self.sigmas < SURE_SIGMAS or self.margin < 1:
             return False
+        bonus = CORROBORATED_BONUS if self.corroborated else 1.0
         return any(
-            self.margin >= margin and len(self.run) >= count and self.irregularity(count) <= limit
+            self.margin * bonus >= margin
+            and len(self.run) >= count
+            and self.irregularity(count) <= limit
             for margin, count, limit in PROOFS
         )
 
@@ -98,4 +104,7 @@ def _candidate(traces: Traces, usable: Floats, times_s: Floats, span: slice) -> 
     run = run[gaps[-1] + 1 :] if len(gaps) else run
     if not len(run):
         return None
-    return Candidate(period_s, gains * np.median(run.depth[-7:]), run, abs(skew))
+    unit = swings / np.maximum(np.linalg.norm(swings, axis=1, keepdims=True), 1e-12)
+    alike = np.abs(unit @ unit[np.argmax(np.abs(gains))]) >= CORROBORATED_CORRELATION
+    gains *= np.median(run.depth[-7:])
+    return Candidate(period_s, gains, run, abs(skew), corroborated=bool(alike.sum() > 1))

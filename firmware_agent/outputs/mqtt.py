@@ -1,19 +1,21 @@
-"""Publishes alarms and minute summaries. It subscribes to nothing."""
+"""Publishes alarms and summaries. All that it may be told is that the car moves."""
 
 import contextlib
 import logging
+import math
 import re
 import socket
+import time
 from typing import Any
 from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from firmware_agent.config import Uplink
 from firmware_agent.outputs.json_lines import encode
-from firmware_agent.records import Alarm, Record, Summary, as_json_object
+from firmware_agent.records import Alarm, Record, Summary, Trip, as_json_object
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +23,8 @@ DEFAULT_PORT = 1883
 KEEPALIVE_S = 15
 MAX_QUEUED = 1000
 FAREWELL_S = 1.0
+TOLD_FOR_S = 30.0  # "moving" must be repeated within this time
+MOVING_WORDS = (b"1", b"true", b"on", b"moving")
 
 
 class MqttUplink:
@@ -28,8 +32,11 @@ class MqttUplink:
         url = urlsplit(settings.url)
         self._device = settings.device or re.sub(r"[^\w.-]", "-", socket.gethostname())
         self._problem = ""
+        self._moving_topic = settings.car_moving_topic
+        self._moving_until_s = -math.inf
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.on_connect = self._on_connect
+        client.on_message = self._on_message
         client.on_connect_fail = lambda *_: self._report(
             "cannot reach the broker; check uplink.url"
         )
@@ -42,7 +49,7 @@ class MqttUplink:
 
     def write(self, record: Record) -> None:
         # A full queue refuses the newest message, so summaries must not wait in it.
-        if isinstance(record, Alarm) or (
+        if isinstance(record, Alarm | Trip) or (
             isinstance(record, Summary) and self._client.is_connected()
         ):
             payload = as_json_object(record)
@@ -71,6 +78,15 @@ class MqttUplink:
             self._problem = ""
             log.info("uplink: connected as %s", self._device)
             client.publish(*self._status(online=True), qos=1, retain=True)
+            if self._moving_topic:
+                client.subscribe(self._moving_topic)
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        moving = message.payload[:16].strip().lower() in MOVING_WORDS and not message.retain
+        self._moving_until_s = time.monotonic() + TOLD_FOR_S * moving
+
+    def told_moving(self) -> bool:
+        return time.monotonic() < self._moving_until_s
 
     def _report(self, problem: str) -> None:
         if problem != self._problem:

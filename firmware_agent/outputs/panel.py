@@ -16,6 +16,7 @@ TICK_S = 0.01  # an eighth of the shortest pulse
 class Panel:
     def __init__(self, pins: Pins, clock: Clock) -> None:
         self.situation = Situation(clock.now())
+        self.car_moving: bool | None = None
         self._pins = pins
         self._clock = clock
         self._failing: set[str] = set()
@@ -35,7 +36,7 @@ class Panel:
         arbiter = Arbiter()
         written: Levels | None = None
         while not self._clock.wait(self._stop, TICK_S):
-            levels = arbiter.step(self.situation, self._button_down(), self._clock.now())
+            levels = arbiter.step(self.situation, self._read_inputs(), self._clock.now())
             if levels != written:
                 try:
                     self._pins.write(levels)
@@ -43,11 +44,14 @@ class Panel:
                 except OSError as error:
                     self._report("set the buzzer and lights", error)
 
-    def _button_down(self) -> bool:
+    def _read_inputs(self) -> bool:
+        """Note whether the car moves, and return whether the button is down."""
         try:
+            self.car_moving = self._pins.car_moving()
             return self._pins.button_down()
         except OSError as error:
-            self._report("read the button", error)
+            self._report("read the inputs", error)
+            self.car_moving = None
             return False
 
     def _report(self, action: str, error: OSError) -> None:

@@ -16,6 +16,9 @@ class Pins(Protocol):
 
     def button_down(self) -> bool: ...
 
+    def car_moving(self) -> bool | None:
+        """None where no such line is wired."""
+
     def close(self) -> None:
         """Turn everything off and let the lines go."""
 
@@ -27,12 +30,16 @@ class RecordingPins:
         self._now = now
         self.changes: list[tuple[float, Levels]] = []
         self.pressed = False
+        self.moving: bool | None = None
 
     def write(self, levels: Levels) -> None:
         self.changes.append((self._now(), levels))
 
     def button_down(self) -> bool:
         return self.pressed
+
+    def car_moving(self) -> bool | None:
+        return self.moving
 
     def close(self) -> None:
         self.write(Levels())
@@ -57,7 +64,7 @@ class GpiodPins:
             raise PinError("[gpio] needs Linux and the gpiod package; remove the table") from None
 
         self._values = {True: Value.ACTIVE, False: Value.INACTIVE}
-        self._button = settings.button
+        self._button, self._car_moving = settings.button, settings.car_moving
         lines = {name: getattr(settings, name) for name in Levels._fields}
         self._outputs = {name: line for name, line in lines.items() if line is not None}
         config: dict[Any, gpiod.LineSettings | None] = {
@@ -71,6 +78,10 @@ class GpiodPins:
         if self._button is not None:  # it connects its line to ground
             config[self._button] = gpiod.LineSettings(
                 direction=Direction.INPUT, bias=Bias.PULL_UP, active_low=True
+            )
+        if self._car_moving is not None:  # pulled up, so that a broken wire reads as moving
+            config[self._car_moving] = gpiod.LineSettings(
+                direction=Direction.INPUT, bias=Bias.PULL_UP
             )
         try:
             chips = {}
@@ -96,9 +107,13 @@ class GpiodPins:
         )
 
     def button_down(self) -> bool:
-        if self._button is None:
-            return False
-        return self._request.get_value(self._button) == self._values[True]
+        return bool(self._read(self._button))
+
+    def car_moving(self) -> bool | None:
+        return self._read(self._car_moving)
+
+    def _read(self, line: int | None) -> bool | None:
+        return None if line is None else self._request.get_value(line) == self._values[True]
 
     def close(self) -> None:
         try:

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from firmware_agent.alarms.arbiter import Situation
-from firmware_agent.records import Alarm, Floats, Kind, Pause, Reading, Record, State, Summary
+from firmware_agent.records import Alarm, Floats, Kind, Pause, Reading, Record, State, Summary, Trip
 
 CHART_ROWS = 4
 CHART_BREATHS = 1.6  # the height of the chart; it never shrinks, so a pause looks flat
@@ -25,6 +25,7 @@ _STYLES = {
 }
 _MEANINGS = {
     Kind.APNEA: "not breathing",
+    Kind.DROWSINESS: "breathing has slowed, take a break",
     Kind.NO_SIGNAL: "cannot see breathing",
     Kind.RATE_LOW: "breathing too slowly",
     Kind.RATE_HIGH: "breathing too fast",
@@ -65,11 +66,20 @@ class Terminal:
         who = f"{record.subject or 'unit'}: "
         match record:
             case Alarm(active=True):
-                return Text(f"{who}ALARM {record.kind}, {_MEANINGS[record.kind]}", "bold red")
+                level = f" level {record.level}" if record.level else ""
+                return Text(
+                    f"{who}ALARM {record.kind}{level}, {_MEANINGS[record.kind]}", "bold red"
+                )
             case Alarm():
                 return Text(f"{who}{record.kind} ended", "green")
             case Pause():
                 return Text(f"{who}a pause of {record.duration_s:.0f} s", "yellow")
+            case Trip():
+                return Text(
+                    f"{who}trip ended: {clock_time(record.moving_s)} moving, baseline"
+                    f" {rate_text(record.baseline_bpm)}, lowest {rate_text(record.lowest_bpm)},"
+                    f" warnings {record.warnings}"
+                )
             case Summary() if not self._console.is_interactive:
                 return Text(f"{who}{rate_text(record.rate_bpm)}, quality {record.quality:.0%}")
         return None

@@ -1,10 +1,11 @@
 """One tag as one antenna sees it: raw reads in, traces free of hop offsets out."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from firmware_agent.config import Subject
 from firmware_agent.dsp import grid, movement, noise, phase
 from firmware_agent.dsp.hop_offsets import Offsets, fit_offsets
 from firmware_agent.dsp.traces import Trace
@@ -94,22 +95,28 @@ class Series:
             self._time_s[last], self._channel[last], self._values[last], self._noise_sd
         )
 
-    def trace(self, now_s: float) -> Trace | None:
-        """The window on the grid, or None if the reads are too few."""
+    def corrected(self, now_s: float) -> tuple[Floats, Floats] | None:
+        """The times and values without hop offsets, or None if the reads are too few or wild."""
         time_s = self._time_s
         if len(time_s) == 0 or time_s[-1] - time_s[0] < MIN_SPAN_S:
             return None
-        recent = slice(np.searchsorted(time_s, time_s[-1] - NOISE_SPAN_S), None)
-        steps = self._steps_within_dwells(recent)
+        steps = self._steps_within_dwells(self._recent)
         if len(steps) < MIN_STEPS:
             return None
         self._noise_sd = max(noise.read_noise_sd(steps), self.quantity.least_noise)
         if self._noise_sd > self.quantity.most_noise:
             return None
-        corrected = self._corrected(now_s)
-        if corrected is None:
+        values = self._without_offsets(now_s)
+        if values is None:
             return None
-        self._latest = corrected if time_s[-1] > now_s - 1 else None
+        self._latest = values if time_s[-1] > now_s - 1 else None
+        return time_s, values
+
+    def trace(self, now_s: float) -> Trace | None:
+        """The corrected values on the grid, with their noise."""
+        if (found := self.corrected(now_s)) is None:
+            return None
+        (time_s, corrected), recent = found, self._recent
         values, sampled = grid.resample(time_s, corrected, now_s)
         # Empty and crowded samples make the grid a fifth noisier than the reads.
         span_s = time_s[-1] - time_s[recent][0]
@@ -128,17 +135,21 @@ class Series:
         )
 
     def stale(self) -> bool:
-        """Whether the latest `trace` shows that the offsets no longer hold."""
+        """Whether the latest corrected values show that the offsets no longer hold."""
         return self._latest is not None and movement.offsets_stale(
             self._time_s, self._channel, self._latest, self.quantity.least_jump
         )
+
+    @property
+    def _recent(self) -> slice:
+        return slice(np.searchsorted(self._time_s, self._time_s[-1] - NOISE_SPAN_S), None)
 
     def _steps_within_dwells(self, which: slice) -> Floats:
         same = (np.diff(self._channel[which]) == 0) & (np.diff(self._time_s[which]) < SAME_DWELL_S)
         steps = np.diff(self._values[which])[same]
         return phase.wrap(steps) if self.quantity.circular else steps
 
-    def _corrected(self, now_s: float) -> Floats | None:
+    def _without_offsets(self, now_s: float) -> Floats | None:
         channels, index = np.unique(self._channel, return_inverse=True)
         if len(channels) > MAX_CHANNELS:
             return None
@@ -189,3 +200,32 @@ class Link:
 
     def traces(self, now_s: float) -> list[Trace]:
         return [t for series in (self.phase, self.rssi) if (t := series.trace(now_s))]
+
+
+class Links:
+    """All the links of one subject's tags. A link appears with its first read."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._on_body = {tag.epc: tag.site != "reference" for tag in subject.tags}
+        self._links: dict[tuple[str, int], Link] = {}
+
+    def __iter__(self) -> Iterator[Link]:
+        return iter(self._links.values())
+
+    def add(self, reads: Reads, now_s: float) -> None:
+        for key in sorted(set(zip(reads.epc.tolist(), reads.antenna.tolist(), strict=True))):
+            if key not in self._links:
+                self._links[key] = Link(*key, on_body=self._on_body[key[0]])
+        for (epc, antenna), link in self._links.items():
+            link.add(reads[(reads.epc == epc) & (reads.antenna == antenna)], now_s)
+
+    def on_body(self, reads: Reads) -> bool:
+        """Whether any of the reads is of a tag on the body."""
+        return any(self._on_body[epc] for epc in set(reads.epc.tolist()))
+
+    def in_sight(self, now_s: float, within_s: float) -> list[Link]:
+        return [link for link in self if link.on_body and link.last_read_s > now_s - within_s]
+
+    def forget(self) -> None:
+        for link in self:
+            link.forget()

@@ -71,7 +71,8 @@ class BreathTracker:
     def _lately(self) -> float:
         """The depth of the last few breaths, within bounds that a false one cannot ratchet down."""
         depths = [depth for _, depth in self._recent] or [1.0]
-        return min(max(median(depths) / SHALLOW_SPELL_DEPTH, SHALLOWEST_LATELY), 1.0)
+        usual = max(median(depths), median(depths[-3:]))  # the spell is over once breaths deepen
+        return min(max(usual / SHALLOW_SPELL_DEPTH, SHALLOWEST_LATELY), 1.0)
 
     @property
     def _overdue_s(self) -> float:
@@ -110,6 +111,7 @@ class BreathTracker:
                 self._longest_period_s = float(np.median(np.diff(found.time_s[-4:])))
         self._learn(self._signature, traces, filtered, mix, found, now_s)
 
+        peaks_s = self._peaks_for_rate(traces, swings, times_s)
         noise_sd = float(mix.noise_sd[-GRID_HZ:].min())
         doubt_sd = max(noise_sd, float(mix.stray_sd[-GRID_HZ:].min()) / 2)
         rise = mix.height[-int(self._period_s * GRID_HZ) :]
@@ -121,7 +123,8 @@ class BreathTracker:
             new_peaks_s=tuple(new.time_s.tolist()),
             withdrawn_peaks_s=withdrawn_s,
             period_s=self._period_s,
-            rate_bpm=self._rate_bpm(traces, swings, times_s, now_s),
+            rate_bpm=rate.rate_bpm(peaks_s, now_s),
+            irregularity=rate.irregularity(peaks_s, now_s),
             quality=min(1.0, 1 / (CLEAN_SIGMAS * doubt_sd)),
             waveform=shown - shown.mean(),
         )
@@ -139,13 +142,11 @@ class BreathTracker:
             withdrawn_s.append(self._recent.pop()[0])
         return tuple(withdrawn_s)
 
-    def _rate_bpm(
-        self, traces: Traces, swings: breaths.Swings, times_s: Floats, now_s: float
-    ) -> float | None:
+    def _peaks_for_rate(self, traces: Traces, swings: breaths.Swings, times_s: Floats) -> Floats:
         peaks_s = swings.time_s[swings.time_s <= self._last_peak_s + 3 * self._period_s]
         sampled = np.asarray(traces.sampled[traces.on_body].any(axis=0))
         seen = grid.bridged(sampled, UNSEEN_PERIODS * self._period_s)
-        return rate.rate_bpm(counting.with_unseen(peaks_s, times_s, seen), now_s)
+        return counting.with_unseen(peaks_s, times_s, seen)
 
     def _search(self, traces: Traces, times_s: Floats) -> None:
         for candidate in search.candidates(traces, times_s):

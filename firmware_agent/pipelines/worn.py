@@ -7,7 +7,7 @@ import numpy as np
 from firmware_agent.config import Subject
 from firmware_agent.dsp.traces import Trace, Traces
 from firmware_agent.pipelines.evidence import Evidence
-from firmware_agent.pipelines.link import Link
+from firmware_agent.pipelines.link import Link, Links
 from firmware_agent.pipelines.tracker import BreathTracker
 from firmware_agent.records import Reads
 
@@ -22,20 +22,15 @@ IN_SIGHT_S = 2.0
 
 class WornPipeline:
     def __init__(self, subject: Subject) -> None:
-        self._on_body = {tag.epc: tag.site != "reference" for tag in subject.tags}
-        self._links: dict[tuple[str, int], Link] = {}
+        self._links = Links(subject)
         self._tracker = BreathTracker()
         self._fast_seconds = 0
         self._moving_until_s = -np.inf
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
-        self._distribute(reads[reads.time_s > self._moving_until_s + SETTLE_S], now_s)
-        tags_read = any(self._on_body[epc] for epc in set(reads.epc.tolist()))
-        in_sight = [
-            link
-            for link in self._links.values()
-            if link.on_body and link.last_read_s > now_s - IN_SIGHT_S
-        ]
+        self._links.add(reads[reads.time_s > self._moving_until_s + SETTLE_S], now_s)
+        tags_read = self._links.on_body(reads)
+        in_sight = self._links.in_sight(now_s, IN_SIGHT_S)
         if self._is_moving(in_sight, now_s):
             self._new_posture()
             return Evidence(tags_read=tags_read, moving=tags_read, relearning=True)
@@ -48,13 +43,6 @@ class WornPipeline:
         if not traces:
             return Evidence(tags_read=tags_read, relearning=self._tracker.relearning)
         return replace(self._tracker.step(Traces(traces), now_s), tags_read=tags_read)
-
-    def _distribute(self, reads: Reads, now_s: float) -> None:
-        for key in sorted(set(zip(reads.epc.tolist(), reads.antenna.tolist(), strict=True))):
-            if key not in self._links:
-                self._links[key] = Link(*key, on_body=self._on_body[key[0]])
-        for (epc, antenna), link in self._links.items():
-            link.add(reads[(reads.epc == epc) & (reads.antenna == antenna)], now_s)
 
     def _is_moving(self, in_sight: list[Link], now_s: float) -> bool:
         under_way = now_s <= self._moving_until_s + SLACK_S
@@ -70,7 +58,7 @@ class WornPipeline:
 
     def _sound_traces(self, in_sight: list[Link], now_s: float) -> list[Trace]:
         """The traces of the links whose offsets still hold; the other links start again."""
-        traces = {link: link.traces(now_s) for link in self._links.values()}
+        traces = {link: link.traces(now_s) for link in self._links}
         if self._fast_seconds:  # the next second tells whether the body is moving
             return []
         stale = [link for link in traces if link.stale()]
@@ -86,6 +74,5 @@ class WornPipeline:
         return [trace for own in traces.values() for trace in own]
 
     def _new_posture(self) -> None:
-        for link in self._links.values():
-            link.forget()
+        self._links.forget()
         self._tracker.new_posture()

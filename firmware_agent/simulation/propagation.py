@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from firmware_agent.records import Floats
-from firmware_agent.simulation.scene import Spans
+from firmware_agent.simulation.spans import Spans
 
 LIGHT_M_PER_US = 299.792458
 REFLECTIONS = 3
@@ -17,7 +17,12 @@ class RadioPath:
     """A direct ray and a few reflections, all drawn anew at each change of posture."""
 
     def __init__(
-        self, rng: np.random.Generator, turns: Spans, seconds: float, creep_mm: float
+        self,
+        rng: np.random.Generator,
+        turns: Spans,
+        seconds: float,
+        creep_mm: float,
+        least_facing: float,
     ) -> None:
         postures = len(turns) + 1
         self._turn_edges_s = np.array([0.0, *np.ravel(turns)])
@@ -25,7 +30,7 @@ class RadioPath:
         self._distance_m = rng.uniform(0.9, 1.6) + rng.uniform(-0.15, 0.15, postures)
         self._gain_db = rng.uniform(-3, 3, postures)
         # How much of the chest's motion lies along each ray.
-        self._facing = rng.uniform(0.45, 1.0, postures)
+        self._facing = rng.uniform(least_facing, 1.0, postures)
         shape = (REFLECTIONS, postures)
         self._echo_facing = rng.uniform(-1, 1, shape)
         self._echo_strength = rng.uniform(0.02, 0.14, shape)

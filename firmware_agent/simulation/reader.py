@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from firmware_agent.records import Floats, Ints, Mask, Reads
+from firmware_agent.records import Floats, Ints, Reads
+from firmware_agent.simulation import car
 from firmware_agent.simulation.propagation import RadioPath
-from firmware_agent.simulation.scene import Scene, Spans, epc_of
+from firmware_agent.simulation.scene import Scene, epc_of
+from firmware_agent.simulation.spans import during
 
 ROUNDS_PER_BATCH = 2000
 SENSITIVITY_DBM = -72.0  # half the replies are lost at this strength
@@ -28,18 +30,17 @@ def phase_noise_rad(rssi_dbm: Floats) -> Floats:
     return np.asarray(np.maximum(0.008, 0.01 * 11 ** ((-40 - rssi_dbm) / 28)))
 
 
-def _during(time_s: Floats, spans: Spans) -> Mask:
-    return np.asarray(np.searchsorted(np.ravel(spans), time_s, side="right") % 2 == 1)
-
-
 class _Reader:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._rng = rng = np.random.default_rng(scene.seed)
-        turns = [s.turns for s in scene.sleepers for _ in range(2)] + [()] * scene.foreign_tags
+        turns = [s.turns for s in scene.sleepers for _ in range(2)]
+        turns += [()] * (scene.foreign_tags + (scene.driver.tags if scene.driver else 0))
+        # A sleeper may lie at any angle to the antenna; a belt's tags all face one way.
+        least_facing = 0.9 if scene.driver else 0.45
         self._epcs = np.array([epc_of(tag) for tag in range(len(turns))])
         self._paths = {
-            (tag, antenna): RadioPath(rng, spans, scene.seconds, scene.creep_mm)
+            (tag, antenna): RadioPath(rng, spans, scene.seconds, scene.creep_mm, least_facing)
             for tag, spans in enumerate(turns)
             for antenna in range(1, scene.antennas + 1)
         }
@@ -50,6 +51,8 @@ class _Reader:
         self._phase_sign = rng.choice([-1, 1])
         self._pulse_hz = rng.uniform(0.9, 1.4, len(scene.sleepers))
         self._stroll_hz = rng.uniform(0.02, 0.07, 3)
+        if scene.driver:
+            self._belt_mm = car.belt_motion_mm(scene.driver, scene.seconds, rng)
 
     def batches(self) -> Iterator[Reads]:
         tags = len(self._epcs)
@@ -101,15 +104,21 @@ class _Reader:
         person, on_abdomen = divmod(tag, 2)
         motion_m = np.zeros(len(time_s))
         level_dbm = np.full(len(time_s), FOREIGN_RSSI_DBM)
-        if person < len(self._scene.sleepers):
+        if (driver := self._scene.driver) and tag < driver.tags:
+            hidden = during(time_s, driver.away)
+            if tag == driver.tags // 2:
+                hidden |= during(time_s, driver.lost_tag)
+            level_dbm = driver.rssi_dbm - HIDDEN_LOSS_DB * hidden
+            motion_m = self._belt_mm[tag, np.round(time_s * car.SAMPLE_HZ).astype(int)] / 1000
+        elif person < len(self._scene.sleepers):
             sleeper = self._scene.sleepers[person]
-            hidden = _during(time_s, sleeper.away)
+            hidden = during(time_s, sleeper.away)
             if on_abdomen:
-                hidden |= _during(time_s, sleeper.abdomen_covered)
+                hidden |= during(time_s, sleeper.abdomen_covered)
             level_dbm = sleeper.rssi_dbm - HIDDEN_LOSS_DB * hidden
             motion_m = self._motion_mm(person, bool(on_abdomen), time_s) / 1000
         stroll_m = 3 + 0.4 * np.sin(2 * np.pi * np.outer(time_s, self._stroll_hz)).sum(axis=1)
-        visitor_m = np.where(_during(time_s, self._scene.visitor), stroll_m, np.nan)
+        visitor_m = np.where(during(time_s, self._scene.visitor), stroll_m, np.nan)
         gain = self._paths[tag, antenna].round_trip(time_s, frequency_mhz, motion_m, visitor_m)
         return np.asarray(gain * 10 ** (level_dbm / 20))
 

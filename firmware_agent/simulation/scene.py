@@ -3,13 +3,12 @@
 import json
 import tomllib
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from firmware_agent.config import Alarms, Settings
 from firmware_agent.regions import FCC, ChannelPlan
 from firmware_agent.simulation.breathing import Breathing
-
-Spans: TypeAlias = tuple[tuple[float, float], ...]
+from firmware_agent.simulation.car import Driver
+from firmware_agent.simulation.spans import Spans
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,17 @@ class Scene:
     # The share of one sleeper's breathing that reaches the others' tags through the mattress.
     coupling: float = 0.04
     creep_mm: float = 0.16  # how far a tag on cloth wanders in one second
-    visitor: Spans = ()
+    visitor: Spans = ()  # someone moves about close by: a carer, or a passenger
+    driver: Driver | None = None  # in a car there are no sleepers
 
     def settings_file(self) -> str:
-        """The text of a settings file that watches every sleeper."""
+        """The text of a settings file that watches everyone."""
+        if self.driver:
+            tags = "".join(f'  {{ epc = "{epc_of(tag)}" }},\n' for tag in range(self.driver.tags))
+            return (
+                f'profile = "seatbelt"\n\n[[subjects]]\nname = {json.dumps(self.driver.name)}\n'
+                f'sensing = "belt"\ntags = [\n{tags}]\n'
+            )
         return "\n".join(
             f'[[subjects]]\nname = {json.dumps(sleeper.name)}\nsensing = "worn"\ntags = [\n'
             f'  {{ epc = "{epc_of(2 * index)}", site = "chest" }},\n'
@@ -58,5 +64,5 @@ class Scene:
 
 
 def epc_of(tag: int) -> str:
-    """Tags are numbered chest then abdomen for each sleeper, and foreign tags follow."""
+    """Tags are numbered along the belt, or chest then abdomen for each sleeper; then others."""
     return f"E280116000000209{tag + 1:08X}"

@@ -1,6 +1,7 @@
 """Ready-made scenes."""
 
 from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.car import Driver
 from firmware_agent.simulation.scene import Scene, Sleeper
 
 
@@ -9,3 +10,10 @@ def night(seed: int = 1) -> Scene:
     breathing = Breathing.synthetic(240, rate_bpm=14, seed=seed).with_pause(135, 40)
     sleeper = Sleeper("bed1", breathing, turns=((65, 71),))
     return Scene((sleeper,), seconds=240, seed=seed, foreign_tags=1)
+
+
+def drowsy_drive(seed: int = 1) -> Scene:
+    """Twelve minutes on a highway, with the breathing slower for the second half."""
+    breathing = Breathing.synthetic(360, 17, seed).then(Breathing.synthetic(360, 12, seed))
+    driver = Driver("driver", breathing, stops=((0, 15),))
+    return Scene((), seconds=720, seed=seed, reads_per_s=160, driver=driver)
