@@ -1,6 +1,6 @@
 """The settings: what each key may hold. `config_file` reads them from disk."""
 
-import unicodedata
+import os
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from pathlib import Path
@@ -18,20 +18,20 @@ from pydantic import (
     model_validator,
 )
 
-from firmware_agent.text import parse_epc
+from firmware_agent.identity import person_prefix, written_site
+from firmware_agent.text import parse_epc, parse_name
 
 MAX_SUBJECTS = 4  # more would leave each tag too few of one reader's reads
 MAX_TAGS = 16
+SERIAL_SCHEMES = ("mercury", "r2000", "m100")
+READER_URLS = (
+    '"llrp://reader.local:5084", "mercury:///dev/serial/by-id/NAME" (or r2000, m100)'
+    ' or "file:night.csv"'
+)
 BELT_TAGS = (3, 8)  # fewer cannot cancel vibration; more starve each other of reads
 
 # Words from a fixed list are taken in any letter case.
 _ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
-
-
-def _printable(name: str) -> str:
-    if not name.strip() or any(unicodedata.category(c) == "Cc" for c in name):
-        raise ValueError("write a name of visible characters on one line")
-    return name.strip()
 
 
 def _check_address(url: str, scheme: str, example: str) -> None:
@@ -52,7 +52,7 @@ def _repeated(values: Iterable[Hashable]) -> Hashable | None:
     return next((value for value, count in Counter(values).items() if count > 1), None)
 
 
-Name = Annotated[str, Field(max_length=64), AfterValidator(_printable)]
+Name = Annotated[str, Field(max_length=64), AfterValidator(parse_name)]
 Line = Annotated[int, Field(ge=0, le=511, strict=True)]
 RateLimit = Annotated[float, Field(gt=5, lt=70, strict=True)]
 
@@ -69,7 +69,17 @@ class Tag(Table):
 class Subject(Table):
     name: Name
     sensing: Annotated[Literal["worn", "garment", "belt"], _ANY_CASE] = "worn"
-    tags: tuple[Tag, ...]
+    tags: tuple[Tag, ...] = ()  # without a list, those that `tag write` has given this name
+
+    def site_of(self, epc: str) -> str | None:
+        """Where a tag sits on this subject; None for a foreign tag."""
+        if not self.tags:
+            return written_site(self.name, epc)
+        return next((tag.site for tag in self.tags if tag.epc == epc), None)
+
+    def wears(self, epc: str) -> bool:
+        """Whether a tag is one of those that may move with this subject's breath."""
+        return self.site_of(epc) not in (None, "reference")
 
     @field_validator("tags")
     @classmethod
@@ -83,7 +93,7 @@ class Subject(Table):
     @model_validator(mode="after")
     def _enough_for_a_belt(self) -> Self:
         low, high = BELT_TAGS
-        if self.sensing == "belt" and not low <= len(self.tags) <= high:
+        if self.sensing == "belt" and self.tags and not low <= len(self.tags) <= high:
             raise ValueError(f"tags: list {low} to {high} for a belt")
         return self
 
@@ -94,24 +104,43 @@ class Reader(Table):
     # The antenna points at a person, so the default is a tenth of what readers can give.
     power_dbm: Annotated[float, Field(ge=0, le=33, strict=True)] = 20.0
     antennas: tuple[Annotated[int, Field(ge=1, le=32, strict=True)], ...] = (1,)
+    tag_filter: Annotated[bool, Field(strict=True)] = True
+    phase_deg_per_count: Annotated[float, Field(ge=-360, le=360, strict=True)] | None = None
+    phase_modulus: Annotated[int, Field(ge=2, le=65536, strict=True)] | None = None
+
+    @property
+    def scheme(self) -> str:
+        return self.url.partition(":")[0].lower()
+
+    @property
+    def device(self) -> Path:
+        """The serial port or the file that the URL names."""
+        return Path(self.url.partition(":")[2].removeprefix("//"))
 
     @property
     def recording(self) -> Path | None:
         """The file that a `file:` URL names."""
-        scheme, _, path = self.url.partition(":")
-        return Path(path.removeprefix("//")) if scheme.lower() == "file" and path else None
+        return self.device if self.scheme == "file" and self.device.name else None
+
+    @field_validator("url")
+    @classmethod
+    def _known_kind(cls, url: str) -> str:
+        scheme, _, rest = parse_name(url).partition(":")
+        is_port = scheme.lower() in SERIAL_SCHEMES and rest.startswith("///")
+        if not (is_port or (scheme.lower() == "file" and rest.strip("/."))):
+            _check_address(url, "llrp", READER_URLS)
+        return url.strip()
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.recording is None:
-            try:
-                _check_address(self.url, "llrp", '"llrp://reader.local:5084" or "file:night.csv"')
-            except ValueError as error:
-                raise ValueError(f"url: {error}") from None
-            if self.region is None:
-                raise ValueError(
-                    'region is missing; add region = "fcc", "etsi", "china" or "japan"'
-                )
+        if self.recording is None and self.region is None:
+            raise ValueError('region is missing; add region = "fcc", "etsi", "china" or "japan"')
+        if (self.phase_deg_per_count is None) != (self.phase_modulus is None):
+            raise ValueError("set phase_deg_per_count and phase_modulus together")
+        if self.phase_deg_per_count is not None and self.phase_modulus is not None:
+            turn_deg = abs(self.phase_deg_per_count) * self.phase_modulus
+            if min(abs(turn_deg - 180), abs(turn_deg - 360)) > 2:
+                raise ValueError("phase_deg_per_count times phase_modulus must be 180 or 360")
         if not self.antennas or _repeated(self.antennas):
             raise ValueError("antennas must list each port in use once, like antennas = [1]")
         return self
@@ -194,6 +223,17 @@ class Settings(Table):
     subjects: tuple[Subject, ...]
 
     @property
+    def epc_prefix(self) -> str:
+        """The whole bytes that every wanted EPC starts with."""
+        starts = [
+            start
+            for subject in self.subjects
+            for start in [tag.epc for tag in subject.tags] or [person_prefix(subject.name)]
+        ]
+        shared = os.path.commonprefix(starts)  # noqa: RUF071 - these are no paths
+        return shared[: len(shared) // 2 * 2]
+
+    @property
     def in_car(self) -> bool:
         return self.profile == "seatbelt"
 
@@ -216,6 +256,8 @@ class Settings(Table):
             raise ValueError(f"list 1 to {MAX_SUBJECTS} people for one reader")
         if name := _repeated(subject.name for subject in subjects):
             raise ValueError(f"two are named {name!r}; give each their own name")
+        if _repeated(person_prefix(subject.name) for subject in subjects if not subject.tags):
+            raise ValueError("two names differ only in letter case, which written tags do not hold")
         for subject in subjects:
             if epc := _repeated(tag.epc for tag in subject.tags):
                 raise ValueError(f"{subject.name!r} lists tag {epc} twice; remove one")

@@ -4,13 +4,15 @@ import difflib
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from firmware_agent.config import Settings, Table
+from firmware_agent.config import Reader, Settings, Table
 from firmware_agent.errors import SettingsError
 from firmware_agent.text import encoding_of
+
+_T = TypeVar("_T", bound=Table)
 
 MAX_BYTES = 64 * 1024  # a full file is about 5 kB
 
@@ -33,8 +35,35 @@ _REMEDIES = {
 
 def load_settings(path: Path) -> Settings:
     """The settings in a TOML file, or a `SettingsError` that lists every mistake in it."""
+    return _validated(Settings, _document(path), f"{path}: ")
+
+
+def load_reader(path: Path) -> Reader:
+    """The `[reader]` table alone, which is all there is before the tags are known."""
+    document = _document(path)
+    if "reader" not in document:
+        raise SettingsError(
+            f'{path}: reader: this table is missing; add [reader] with url = "llrp://HOST"'
+            " and region"
+        )
+    return _validated(Reader, document["reader"], f"{path}: ", within=("reader",))
+
+
+def reader_from_options(options: dict[str, Any]) -> Reader:
+    return _validated(Reader, options, "", within=("reader",))
+
+
+def _validated(table: type[_T], values: Any, prefix: str, within: tuple[str, ...] = ()) -> _T:
     try:
-        document = _fold_keys(tomllib.loads(_read_text(path)))
+        return table.model_validate(values)
+    except ValidationError as error:
+        faults = (_explain({**e, "loc": (*within, *e["loc"])}) for e in error.errors())
+        raise SettingsError("\n".join(prefix + fault for fault in faults)) from None
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        document: dict[str, Any] = _fold_keys(tomllib.loads(_read_text(path)))
     except RecursionError:
         raise SettingsError(f"{path}: brackets are nested too deeply; remove some") from None
     except ValueError as error:
@@ -42,14 +71,11 @@ def load_settings(path: Path) -> Settings:
             f"{path}: {error}. Mend that line: write key = value, with text in straight"
             ' "quotes", a point for decimals and / in paths.'
         ) from None
-    try:
-        settings = Settings.model_validate(document)
-    except ValidationError as error:
-        raise SettingsError("\n".join(f"{path}: {_explain(e)}" for e in error.errors())) from None
-    if settings.reader and settings.reader.recording:
-        beside = {"url": f"file:{path.parent / settings.reader.recording}"}
-        return settings.model_copy(update={"reader": settings.reader.model_copy(update=beside)})
-    return settings
+    # A recording is looked for beside the settings, wherever the command is run.
+    match document:
+        case {"reader": {"url": str(url)}} if url[:5].lower() == "file:" and url[5:]:
+            document["reader"]["url"] = f"file:{path.parent / url[5:].removeprefix('//')}"
+    return document
 
 
 def _read_text(path: Path) -> str:

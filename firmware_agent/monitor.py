@@ -76,7 +76,6 @@ class _Watch:
         self, subject: Subject, settings: Settings, pipeline: Callable[[Subject], Pipeline]
     ) -> None:
         self._subject = subject
-        self._epcs = np.array([tag.epc for tag in subject.tags])
         self._new_pipeline = pipeline
         self._pipeline = pipeline(subject)
         self._conditions = Conditions(settings.alarms, settings.in_car)
@@ -87,7 +86,8 @@ class _Watch:
 
     def step(self, reads: Reads, car: CarInputs, t: int) -> list[Record]:
         name = self._subject.name
-        evidence = self._evidence(reads[np.isin(reads.epc, self._epcs)], t)
+        own = [epc for epc in set(reads.epc.tolist()) if self._subject.site_of(epc)]
+        evidence = self._evidence(reads[np.isin(reads.epc, own)], t)
         verdict = self._conditions.step(evidence, t)
         trip = self._trips and self._trips.step(evidence, verdict.rate_bpm, car, t)
         quality = round(evidence.quality, 2)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 # Gen2 tags hold at most 496 bits of EPC, in words of 16.
 _EPC = re.compile(r"(?:[0-9A-F]{4}){1,31}")
@@ -28,3 +29,10 @@ def parse_epc(typed: str) -> str:
     if not _EPC.fullmatch(epc):
         raise ValueError(f"{typed[:40]!r} is not an EPC; write its hex digits, usually 24 of them")
     return epc
+
+
+def parse_name(typed: str) -> str:
+    """A name that cannot upset a terminal or a log."""
+    if not typed.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in typed):
+        raise ValueError("write a name of visible characters on one line")
+    return typed.strip()

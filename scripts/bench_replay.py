@@ -7,13 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 
 
 def write_recording(folder: Path, profile: str, hours: float) -> None:
     """A sleeper at 70 reads/s who turns and pauses twice an hour, or a driver at 220 reads/s."""
     # Imported in a child of its own: a forked command's peak memory starts at its parent's.
-    from firmware_agent.readers.writer import write_csv
+    from firmware_agent.readers.writer import RecordingWriter
     from firmware_agent.simulation.breathing import Breathing
     from firmware_agent.simulation.car import Driver
     from firmware_agent.simulation.reader import simulate
@@ -28,8 +29,9 @@ def write_recording(folder: Path, profile: str, hours: float) -> None:
             breathing = breathing.with_pause(start_s, 30)
         turns = tuple((t, t + 6.0) for t in range(300, seconds, 1800))
         scene = Scene((Sleeper("bed1", breathing, turns=turns),), seconds)
-    with (folder / "reads.csv").open("w") as file:
-        write_csv(file, simulate(scene))
+    with closing(RecordingWriter(folder / "reads.csv")) as writer:
+        for reads in simulate(scene):
+            writer.write(reads)
     (folder / "config.toml").write_text(scene.settings_file())
 
 

@@ -1,7 +1,7 @@
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from threading import Event, Thread
 
@@ -10,7 +10,7 @@ import pytest
 from firmware_agent.agent import run_agent
 from firmware_agent.monitor import Monitor
 from firmware_agent.readers.recording import Recording
-from firmware_agent.readers.writer import write_csv
+from firmware_agent.readers.writer import RecordingWriter
 from firmware_agent.records import Alarm, Reading, Reads
 from firmware_agent.simulation.reader import simulate
 
@@ -39,8 +39,9 @@ def read_file(path):
 
 def save(scene, folder, extra=""):
     """The scene's recording and settings, as files."""
-    with (folder / "reads.csv").open("w") as file:
-        write_csv(file, simulate(scene))
+    with closing(RecordingWriter(folder / "reads.csv")) as writer:
+        for reads in simulate(scene):
+            writer.write(reads)
     (folder / "config.toml").write_text(scene.settings_file() + extra)
     return folder / "reads.csv", folder / "config.toml"
 

@@ -17,12 +17,17 @@ HOP_TABLE_KHZ = random.Random(7).sample(range(902_750, 927_251, 500), 50)
 class Peer(LLRPEmulator):
     """Each read is sent when `now()` reaches its time; those that fell due earlier are lost."""
 
-    def __init__(self, reads=(), now=lambda: 0.0, hop_table_khz=HOP_TABLE_KHZ, impinj=True):
-        super().__init__(tags=[])
+    def __init__(
+        self, reads=(), now=lambda: 0.0, hop_table_khz=HOP_TABLE_KHZ, impinj=True, tags=()
+    ):
+        super().__init__(tags=tags)
         self.script, self.now, self.hop_table_khz = list(reads), now, hop_table_khz
         self.is_impinj = impinj
         self.received = []
         self.mute = False
+        self.vendor = None
+        self.refuses_deletion = False
+        self.connections = 0
         self._next = 0
         self._loop = asyncio.new_event_loop()
         self._thread = Thread(target=self._loop.run_forever, daemon=True)
@@ -56,6 +61,10 @@ class Peer(LLRPEmulator):
     def send_bytes(self, data):
         self._loop.call_soon_threadsafe(self._writer.write, data)
 
+    async def _handle_client(self, reader, writer):
+        self.connections += 1
+        await super()._handle_client(reader, writer)
+
     async def _send(self, msg, *, message_id=0):
         if not self.mute:
             await super()._send(msg, message_id=message_id)
@@ -67,7 +76,11 @@ class Peer(LLRPEmulator):
         if isinstance(msg, impinj.IMPINJ_ENABLE_EXTENSIONS) and not self.is_impinj:
             status = self._status_error(enums.StatusCode.M_UnsupportedMessage, "unknown vendor")
             await self._send(messages.ERROR_MESSAGE(llrp_status=status))
-        elif isinstance(msg, messages.DELETE_ROSPEC) and msg.ro_spec_id == 0:
+        elif (
+            isinstance(msg, messages.DELETE_ROSPEC)
+            and msg.ro_spec_id == 0
+            and not self.refuses_deletion
+        ):
             self._rospecs.clear()
             self._sync_reporting()
             await self._send(self._deleted(), message_id=msg.message_id)
@@ -82,11 +95,16 @@ class Peer(LLRPEmulator):
 
     def _capabilities_response(self):
         response = super()._capabilities_response()
+        if self.vendor:
+            response.general_device_capabilities.device_manufacturer_name = self.vendor
         band = response.regulatory_capabilities.uhf_band_capabilities
         band.frequency_information.frequency_hop_tables[0].frequency = self.hop_table_khz
         return response
 
     async def _report_loop(self):
+        if self.tags:  # its own population, which can be filtered and written
+            await super()._report_loop()
+            return
         began_s = self.now()
         while self._next < len(self.script):
             read = self.script[self._next]

@@ -88,8 +88,8 @@ def test_a_clock_that_stalls_briefly_is_caught_up_with():
     assert times_s[-1] == pytest.approx(11.9, abs=0.1)
 
 
-def test_reads_without_a_time_take_their_arrival():
-    assert Timebase().place([math.nan, math.nan], 7.0) == [7.0, 7.0]
+def test_reads_without_a_time_are_spread_out_before_their_arrival():
+    assert Timebase().place([math.nan, math.nan], 7.0) == [6.975, 7.0]
 
 
 def test_the_broker_can_say_that_the_car_moves(broker):

@@ -72,6 +72,8 @@ def test_a_recording_is_found_beside_the_settings(tmp_path):
         (SUBJECT + SUBJECT.replace("Zoë", "Al"), "is listed for two people"),
         ('profile = "seatbelt"' + SUBJECT, 'one subject, with sensing = "belt"'),
         (SUBJECT.replace("worn", "belt"), "list 3 to 8 for a belt"),
+        (SUBJECT + '[reader]\nurl = "m100://ttyUSB0"', "mercury:///dev/serial/by-id/NAME"),
+        (SUBJECT + '[reader]\nurl = "file:a"\nphase_modulus = 90', "together"),
         (SUBJECT * 5, "1 to 4 people"),
         ("#" * 70_000, "over 64 kB"),
     ],

@@ -1,20 +1,52 @@
 """Declares the commands. Each imports what it needs only when it runs."""
 
+import functools
 import io
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from firmware_agent.cli.logs import logging_to_stderr
+from firmware_agent.config import SERIAL_SCHEMES, Reader
 from firmware_agent.errors import BreathwatchError
+from firmware_agent.identity import SITE_CODES
 
 FILE = click.Path(path_type=Path, readable=False)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Write JSON lines instead of the live view."
 )
+profile_option = click.option(
+    "--profile", type=click.Choice(["bedside", "seatbelt"], case_sensitive=False), default="bedside"
+)
+seconds_option = click.option(
+    "--seconds", type=click.IntRange(1, 7 * 86_400), metavar="N", help="Stop after this long."
+)
+
+
+def reader_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command its `reader`, from a settings file, from options, or from both."""
+
+    @click.option("--config", type=FILE, metavar="FILE", help="Settings with a [reader] table.")
+    @click.option("--reader", "url", metavar="URL", help="In place of reader.url.")
+    @click.option("--region", help="In place of reader.region.")
+    @click.option("--power-dbm", type=float, help="In place of reader.power_dbm.")
+    @functools.wraps(command)
+    def with_reader(
+        config: Path | None,
+        url: str | None,
+        region: str | None,
+        power_dbm: float | None,
+        **rest: Any,
+    ) -> None:
+        from firmware_agent.cli.live import chosen_reader
+
+        command(reader=chosen_reader(config, url, region, power_dbm), **rest)
+
+    return with_reader
 
 
 class Commands(click.Group):
@@ -69,12 +101,74 @@ def replay(recording: Path, config: Path | None, method: str, as_json: bool) -> 
 
 
 @main.command()
-@click.option(
-    "--profile", type=click.Choice(["bedside", "seatbelt"], case_sensitive=False), default="bedside"
-)
+@profile_option
 @json_option
 def demo(profile: str, as_json: bool) -> None:
     """Watch a simulated night with an apnea, or a drive that turns drowsy."""
     from firmware_agent.cli.demo import show_demo
 
     show_demo(profile == "seatbelt", as_json)
+
+
+@main.command()
+@reader_options
+@seconds_option
+@json_option
+def scan(reader: Reader, seconds: int | None, as_json: bool) -> None:
+    """Show the tags in range, their signal, and whether breathing shows on them."""
+    from firmware_agent.cli.scan import scan_tags
+
+    scan_tags(reader, seconds, as_json)
+
+
+@main.command()
+@reader_options
+@click.argument("output", type=FILE)
+@seconds_option
+def record(reader: Reader, output: Path, seconds: int | None) -> None:
+    """Write every read to a new CSV file, compressed if its name ends in .gz."""
+    from firmware_agent.cli.record import record_reads
+
+    record_reads(reader, output, seconds)
+
+
+@main.group()
+def tag() -> None:
+    """Work with tags."""
+
+
+@tag.command()
+@reader_options
+@click.option("--epc", required=True, help="The tag's present EPC, as `scan` shows it.")
+@click.option("--person", required=True, help="The subject's name in the settings.")
+@click.option("--site", type=click.Choice(list(SITE_CODES), case_sensitive=False), required=True)
+def write(reader: Reader, epc: str, person: str, site: str) -> None:
+    """Put a person and a site into one tag's EPC, so that the settings need not list it."""
+    from firmware_agent.cli.tag import write_tag
+
+    write_tag(reader, epc, person, site)
+
+
+@main.command()
+@click.option("--output", type=FILE, metavar="FILE", help="Write a recording.")
+@click.option(
+    "--serve",
+    type=click.Choice(["llrp", *SERIAL_SCHEMES], case_sensitive=False),
+    help="Be this kind of reader, on loopback or a pty.",
+)
+@click.option("--port", type=click.IntRange(0, 65_535), default=5084, help="For llrp; 0 is any.")
+@click.option("--seed", type=click.IntRange(0), default=1)
+@profile_option
+@seconds_option
+def simulate(
+    output: Path | None, serve: str | None, port: int, seed: int, profile: str, seconds: int | None
+) -> None:
+    """Make the demo's story a file or a reader, and print the settings that go with it."""
+    from firmware_agent.cli.simulate import serve_story, write_story
+
+    if output and not serve:
+        write_story(profile == "seatbelt", seed, output, seconds)
+    elif serve and not output:
+        serve_story(profile == "seatbelt", seed, serve, port, seconds)
+    else:
+        raise click.UsageError("Give either --output or --serve.")

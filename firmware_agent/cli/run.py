@@ -1,15 +1,13 @@
 """`breathwatch run`: builds the appliance from its settings."""
 
 import logging
-import signal
 from pathlib import Path
-from threading import Event
 
 from firmware_agent.agent import run_agent
+from firmware_agent.cli.live import stop_on_signals
 from firmware_agent.cli.show import display
 from firmware_agent.clock import Clock
-from firmware_agent.config_file import load_settings
-from firmware_agent.errors import SettingsError
+from firmware_agent.config_file import load_reader, load_settings
 from firmware_agent.outputs.mqtt import MqttUplink
 from firmware_agent.outputs.pins import GpiodPins
 from firmware_agent.readers.connect import driver_for
@@ -19,16 +17,10 @@ log = logging.getLogger(__name__)
 
 def run_unit(config: Path, as_json: bool) -> None:
     settings = load_settings(config)
-    if settings.reader is None:
-        raise SettingsError(
-            f'{config}: reader: this table is missing; add [reader] with url = "llrp://HOST"'
-            " and region"
-        )
-    stop = Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    reader = settings.reader or load_reader(config)  # which says how to add the missing table
+    stop = stop_on_signals()
     clock = Clock()
-    driver = driver_for(settings.reader, clock)
+    driver = driver_for(reader, clock, settings.epc_prefix)
     pins = GpiodPins(settings.gpio) if settings.gpio else None
     if pins is None:
         log.warning("There is no [gpio] table, so no pins are driven: alarms will make no sound.")

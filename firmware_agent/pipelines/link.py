@@ -16,6 +16,7 @@ MIN_STEPS = 10  # pairs of reads within a dwell, to measure noise from
 SAME_DWELL_S = 0.25
 NOISE_SPAN_S = 12.0
 SETTLED_S = 21.0  # two FCC hop cycles
+MAX_LINKS = 64  # 16 tags on 4 antennas
 MAX_CHANNELS = 128  # twice the largest regional plan
 # Offsets are refitted after this share of the window: each second at first, then every 10 s.
 REFIT_SHARE = 1 / 6
@@ -206,7 +207,7 @@ class Links:
     """All the links of one subject's tags. A link appears with its first read."""
 
     def __init__(self, subject: Subject) -> None:
-        self._on_body = {tag.epc: tag.site != "reference" for tag in subject.tags}
+        self._subject = subject
         self._links: dict[tuple[str, int], Link] = {}
 
     def __iter__(self) -> Iterator[Link]:
@@ -214,14 +215,14 @@ class Links:
 
     def add(self, reads: Reads, now_s: float) -> None:
         for key in sorted(set(zip(reads.epc.tolist(), reads.antenna.tolist(), strict=True))):
-            if key not in self._links:
-                self._links[key] = Link(*key, on_body=self._on_body[key[0]])
+            if key not in self._links and len(self._links) < MAX_LINKS:
+                self._links[key] = Link(*key, on_body=self._subject.wears(key[0]))
         for (epc, antenna), link in self._links.items():
             link.add(reads[(reads.epc == epc) & (reads.antenna == antenna)], now_s)
 
     def on_body(self, reads: Reads) -> bool:
         """Whether any of the reads is of a tag on the body."""
-        return any(self._on_body[epc] for epc in set(reads.epc.tolist()))
+        return any(self._subject.wears(epc) for epc in set(reads.epc.tolist()))
 
     def in_sight(self, now_s: float, within_s: float) -> list[Link]:
         return [link for link in self if link.on_body and link.last_read_s > now_s - within_s]

@@ -79,14 +79,15 @@ def _extrema(outline: Floats) -> list[int]:
 
 class ChestAndAbdomen:
     def __init__(self, subject: Subject) -> None:
-        self._epcs = [tag.epc for tag in subject.tags if tag.site != "reference"]
+        self._subject = subject
         self._window = Reads.of()
         self._last_peak_s = -math.inf
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
-        reads = reads[np.isfinite(reads.phase_rad) & np.isin(reads.epc, self._epcs)]
+        worn = np.array([self._subject.wears(epc) for epc in reads.epc.tolist()], bool)
+        reads = reads[np.isfinite(reads.phase_rad) & worn]
         _, self._window = Reads.join([self._window, reads]).split(now_s - WINDOW_S)
-        tags = (self._window[self._window.epc == epc] for epc in self._epcs)
+        tags = (self._window[self._window.epc == epc] for epc in np.unique(self._window.epc))
         results = [result for tag in tags if (result := analyse(tag.time_s, tag.phase_rad))]
         breathing = [result for result in results if result.shows_breathing(now_s)]
         if not breathing:
@@ -105,6 +106,6 @@ class ChestAndAbdomen:
             new_peaks_s=tuple(new_s.tolist()),
             period_s=period_s,
             rate_bpm=round(best.rate_bpm, 2) if MIN_BPM <= best.rate_bpm <= MAX_BPM else None,
-            quality=len(breathing) / len(self._epcs),
+            quality=len(breathing) / len(results),
             waveform=spline(shown_s),
         )

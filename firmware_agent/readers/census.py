@@ -86,6 +86,6 @@ class Census:
         return [reason for reason, applies in checks.items() if applies]
 
     def why_no_breathing(self, subject: Subject) -> str:
-        reasons = self.obstacles(tag.epc for tag in subject.tags if tag.site != "reference")
+        reasons = self.obstacles(filter(subject.wears, self.tags()))
         still = "the tags were read well but did not move like breathing; check that they are worn"
         return f"No breathing found for {subject.name}: {'; also, '.join(reasons) or still}."

@@ -1,13 +1,29 @@
 """Picks the driver that `reader.url` asks for."""
 
+from collections.abc import Callable
+
 from firmware_agent.clock import Clock
 from firmware_agent.config import Reader
 from firmware_agent.readers.driver import Driver
 from firmware_agent.readers.llrp import LlrpDriver
 from firmware_agent.readers.playback import Playback
+from firmware_agent.readers.serial.dialect import Dialect
+from firmware_agent.readers.serial.m100 import M100
+from firmware_agent.readers.serial.mercury import Mercury
+from firmware_agent.readers.serial.r2000 import R2000
+from firmware_agent.readers.serial.transport import SerialDriver
+
+DIALECTS: dict[str, Callable[[Reader], Dialect]] = {
+    "mercury": Mercury,
+    "r2000": R2000,
+    "m100": M100,
+}
 
 
-def driver_for(settings: Reader, clock: Clock) -> Driver:
+def driver_for(settings: Reader, clock: Clock, epc_prefix: str = "") -> Driver:
+    """A reader that can filter reads only the tags that start with `epc_prefix`."""
     if settings.recording:
         return Playback(settings.recording, clock)
-    return LlrpDriver(settings)
+    if settings.scheme in DIALECTS:
+        return SerialDriver(settings, DIALECTS[settings.scheme](settings))
+    return LlrpDriver(settings, epc_prefix if settings.tag_filter else "")

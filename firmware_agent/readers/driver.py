@@ -1,8 +1,12 @@
 """What every live driver offers."""
 
+import math
+from collections.abc import Iterable
 from typing import Protocol
 
+from firmware_agent.errors import ReaderError
 from firmware_agent.records import Read
+from firmware_agent.regions import BANDS_MHZ
 
 POLL_S = 0.1
 
@@ -19,5 +23,18 @@ class Driver(Protocol):
         Times are on the reader's own clock, or NaN if it has none.
         """
 
+    def write_epc(self, old: str, new: str) -> None:
+        """Try once to rename that tag alone, and go on reading."""
+
     def close(self) -> None:
         """Stop the transmitter if it can be reached, and let go. Never raises."""
+
+
+def check_region(frequencies_mhz: Iterable[float], region: str | None) -> None:
+    bands = BANDS_MHZ[region or ""]
+    for mhz in frequencies_mhz:
+        if not (math.isnan(mhz) or any(low <= mhz <= high for low, high in bands)):
+            raise ReaderError(
+                f'it transmits outside region "{region}"; correct reader.region, or the region set'
+                " on the reader"
+            )

@@ -9,6 +9,7 @@ from typing import Self
 from firmware_agent.clock import Clock
 from firmware_agent.errors import ReaderError
 from firmware_agent.readers.driver import Driver
+from firmware_agent.readers.phase_watch import PhaseWatch
 from firmware_agent.readers.timebase import Timebase
 from firmware_agent.records import Read, Reads
 
@@ -28,6 +29,7 @@ class Feed:
         self._clock = clock
         self._waiting: deque[Read] = deque(maxlen=MAX_WAITING_READS)
         self._alive_at_s = clock.now()
+        self._phase_watch = PhaseWatch()
         self._stop = Event()
         self._thread = Thread(target=self._run, name="reader", daemon=True)
         self.problem: str | None = None
@@ -80,7 +82,7 @@ class Feed:
             times_s = timebase.place([read.time_s for read in reads], now_s)
             for time_s, read in zip(times_s, reads, strict=True):
                 latest_s = max(latest_s, time_s)
-                self._waiting.append(Read(latest_s, *read[1:]))
+                self._waiting.append(self._phase_watch.screen(Read(latest_s, *read[1:])))
 
     def _report(self, problem: str, trace: bool = False) -> None:
         if problem != self.problem:

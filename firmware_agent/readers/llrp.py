@@ -13,13 +13,13 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
-from sllurp.llrp import LLRPMessage, LLRPReaderState
+from sllurp.llrp import C1G2TargetTag, C1G2Write, LLRPMessage, LLRPReaderState
 
 from firmware_agent.config import Reader
 from firmware_agent.errors import ReaderError
 from firmware_agent.readers.driver import POLL_S
 from firmware_agent.readers.formats import IMPINJ_RAD_PER_COUNT
-from firmware_agent.readers.llrp_setup import Session
+from firmware_agent.readers.llrp_setup import ZEBRA, ZEBRA_PHASE, Session
 from firmware_agent.records import Read
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,8 @@ class _NotImpinjError(ReaderError):
 
 
 class LlrpDriver:
-    def __init__(self, settings: Reader) -> None:
+    def __init__(self, settings: Reader, epc_prefix: str = "") -> None:
+        self._epc_prefix = epc_prefix
         self._settings = settings
         url = urlsplit(settings.url)
         self._address = (url.hostname or "", url.port or DEFAULT_PORT)
@@ -59,12 +60,23 @@ class LlrpDriver:
         reports = (m.get("RO_ACCESS_REPORT", {}).get("TagReportData", []) for m in messages)
         return [self._read(report) for batch in reports for report in batch]
 
+    def write_epc(self, old: str, new: str) -> None:
+        target = C1G2TargetTag(MB=1, Pointer=32, TagMask="F" * len(old), TagData=old)
+        data = bytes.fromhex(new)
+        write = C1G2Write(1, MB=1, WordPtr=2, WriteDataWordCount=len(data) // 2, WriteData=data)
+        # An earlier attempt may still be waiting for its tag.
+        self._session.send_DELETE_ACCESSSPEC(0)
+        self._await(lambda message: "DELETE_ACCESSSPEC_RESPONSE" in message, START_S, obey=False)
+        self._session.startAccess(write, target, stopAfterCount=1)
+        self._await(lambda message: "ENABLE_ACCESSSPEC_RESPONSE" in message, START_S)
+
     def close(self) -> None:
         if self._socket is None:
             return
         # A reader goes on transmitting after its client has left, until its ROSpec is deleted.
         with contextlib.suppress(ReaderError, OSError):
             if self._session.rospec is not None:
+                self._session.send_DELETE_ACCESSSPEC(0)
                 self._session.sendMessage({"DELETE_ROSPEC": {"ROSpecID": 0}})
                 self._await(lambda message: "DELETE_ROSPEC_RESPONSE" in message, STOP_S, obey=False)
         self._socket.close()
@@ -81,7 +93,9 @@ class LlrpDriver:
             ) from None
         self._socket.settimeout(POLL_S)
         self._buffer.clear()
-        self._session = session = Session(self._settings, self._socket.sendall, impinj)
+        self._session = session = Session(
+            self._settings, self._socket.sendall, impinj, self._epc_prefix
+        )
         self._await(lambda _: session.state == LLRPReaderState.STATE_INVENTORYING, START_S)
         log.info("reader: reading on %d channels", len(session.frequencies_mhz))
 
@@ -143,13 +157,20 @@ class LlrpDriver:
         table_mhz, channel = self._session.frequencies_mhz, report.get("ChannelIndex", 0)
         # The phase of several reads merged into one report means nothing.
         single = report.get("TagSeenCount", 1) <= 1
-        phase = report.get("ImpinjRFPhaseAngle", math.nan) if single else math.nan
         return Read(
             time_s=next((report[key] / 1e6 for key in _TIME_KEYS if key in report), math.nan),
-            epc=report["EPC"].decode().upper(),
+            epc=report.get("EPC", b"").decode().upper(),
             antenna=report.get("AntennaID", 1),
             channel=channel,
             frequency_mhz=table_mhz[channel - 1] if 1 <= channel <= len(table_mhz) else math.nan,
-            phase_rad=phase * IMPINJ_RAD_PER_COUNT,
+            phase_rad=_phase_rad(report) if single else math.nan,
             rssi_dbm=report.get("ImpinjPeakRSSI", 100 * report.get("PeakRSSI", math.nan)) / 100,
         )
+
+
+def _phase_rad(report: dict[str, Any]) -> float:
+    # sllurp does not know Zebra's parameter, and hands it over undecoded.
+    for unknown in report.get("SllurpDecodeError", []):
+        if (unknown.get("VendorID"), unknown.get("Subtype")) == (ZEBRA, ZEBRA_PHASE):
+            return int.from_bytes(unknown["Data"][:2]) * math.tau / 65536
+    return float(report.get("ImpinjRFPhaseAngle", math.nan) * IMPINJ_RAD_PER_COUNT)

@@ -7,8 +7,10 @@ from sllurp.llrp import LLRPClient, LLRPReaderConfig
 
 from firmware_agent.config import Reader
 from firmware_agent.errors import ReaderError
-from firmware_agent.regions import BANDS_MHZ
+from firmware_agent.readers.driver import check_region
 
+ZEBRA, ZEBRA_SELECTOR, ZEBRA_PHASE = 161, 708, 709
+ZEBRA_WITH_PHASE = b"\x10\0\0\0"  # the fourth flag, by inference from the order of the fields
 KEEPALIVE_MS = 1000
 DUAL_TARGET = 2  # other search modes silence a tag once it has been read
 FIRST_AUTOMATIC_MODE = 1000  # these switch settings by themselves, which may shift the phase
@@ -18,7 +20,9 @@ MILLER_4 = 2  # the fastest encoding that copes with a tag lying on a body
 class Session(LLRPClient):  # type: ignore[misc]
     """sllurp's protocol state machine, without its socket, thread or reconnection."""
 
-    def __init__(self, settings: Reader, send: Callable[[bytes], None], impinj: bool) -> None:
+    def __init__(
+        self, settings: Reader, send: Callable[[bytes], None], impinj: bool, epc_prefix: str
+    ) -> None:
         self._settings = settings
         self.frequencies_mhz: list[float] = []
         reported = ("AntennaID", "ChannelIndex", "PeakRSSI", "FirstSeenTimestamp", "TagSeenCount")
@@ -28,6 +32,8 @@ class Session(LLRPClient):  # type: ignore[misc]
             "keepalive_interval": KEEPALIVE_MS,
             "tag_content_selector": {f"Enable{name}": True for name in reported},
         }
+        if epc_prefix:  # other tags then take no air time
+            options["tag_filter_mask"] = [epc_prefix]
         if impinj:
             options["impinj_search_mode"] = DUAL_TARGET
             options["impinj_tag_content_selector"] = {
@@ -45,7 +51,7 @@ class Session(LLRPClient):  # type: ignore[misc]
         band = capdict["RegulatoryCapabilities"]["UHFBandCapabilities"]
         self.max_ant = ports
         self.config.frequencies["HopTableId"], self.frequencies_mhz = _channels(band)
-        _check_region(self.frequencies_mhz, self._settings.region)
+        check_region(self.frequencies_mhz, self._settings.region)
         index = _power_index(band, self._settings.power_dbm)
         self.config.tx_power = dict.fromkeys(self._settings.antennas, index)
         self.reader_mode = _mode(band)
@@ -53,6 +59,9 @@ class Session(LLRPClient):  # type: ignore[misc]
     def getROSpec(self, force_new: bool = False) -> Any:  # noqa: N802
         rospec = super().getROSpec(force_new)
         rospec["ROReportSpec"]["N"] = 1  # sllurp asks for 0, which need never be reported
+        if self.capabilities["GeneralDeviceCapabilities"]["DeviceManufacturerName"] == ZEBRA:
+            asked = {"VendorID": ZEBRA, "Subtype": ZEBRA_SELECTOR, "Payload": ZEBRA_WITH_PHASE}
+            rospec["ROReportSpec"]["CustomParameter"] = [asked]
         return rospec
 
 
@@ -62,15 +71,6 @@ def _channels(band: dict[str, Any]) -> tuple[int, list[float]]:
     hopping = information["Hopping"]
     table = information["FrequencyHopTable"][0] if hopping else information["FixedFrequencyTable"]
     return table.get("HopTableId", 1), [khz / 1000 for khz in table["Frequency"]]
-
-
-def _check_region(frequencies_mhz: list[float], region: str | None) -> None:
-    bands = BANDS_MHZ[region or ""]
-    if not all(any(low <= f <= high for low, high in bands) for f in frequencies_mhz):
-        raise ReaderError(
-            f"it transmits on {min(frequencies_mhz)} to {max(frequencies_mhz)} MHz, outside region"
-            f' "{region}"; correct reader.region, or the region set on the reader'
-        )
 
 
 def _power_index(band: dict[str, Any], limit_dbm: float) -> int:

@@ -39,6 +39,9 @@ class Playback:
                 self._read_on()
         return due
 
+    def write_epc(self, old: str, new: str) -> None:
+        raise ReaderError("a recording has no tags to write; name a real reader")
+
     def close(self) -> None:
         self._recording.close()
         self._ahead.clear()

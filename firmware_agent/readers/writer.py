@@ -1,25 +1,55 @@
 """Writes the product's own recording format."""
 
+import gzip
 import math
-from collections.abc import Iterable
-from typing import TextIO
+import os
+from pathlib import Path
 
+from firmware_agent.errors import RecordingError
 from firmware_agent.records import Reads
 
 HEADER = "time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm,channel\n"
 
 
-def csv_rows(reads: Reads) -> str:
+class RecordingWriter:
+    """Each batch is on the disk when `write` returns, so a power cut loses at most one."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.count = 0
+        try:
+            self._file = path.open("xb", buffering=0)
+        except OSError as error:
+            raise RecordingError(f"{path}: {error.strerror}; choose another name") from None
+
+    def write(self, reads: Reads) -> None:
+        if not len(reads):
+            return
+        data = (("" if self.count else HEADER) + _rows(reads)).encode()
+        if self._path.suffix.lower() == ".gz":
+            data = gzip.compress(data, mtime=0)  # a whole member, so the file is valid after each
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise RecordingError(
+                f"{self._path}: {error.strerror}; the first {self.count} reads are kept"
+            ) from None
+        self.count += len(reads)
+
+    def close(self) -> None:
+        self._file.close()
+        if not self.count:
+            self._path.unlink(missing_ok=True)
+
+
+def _rows(reads: Reads) -> str:
     return "".join(
         f"{r.time_s:.4f},{r.epc},{r.antenna},{_cell(r.frequency_mhz, 3)},{_cell(r.phase_rad, 4)},"
         f"{_cell(r.rssi_dbm, 2)},{r.channel or ''}\n"
         for r in reads.rows()
     )
-
-
-def write_csv(file: TextIO, batches: Iterable[Reads]) -> None:
-    file.write(HEADER)
-    file.writelines(map(csv_rows, batches))
 
 
 def _cell(value: float, decimals: int) -> str:

@@ -116,6 +116,7 @@ class _Reader:
             if on_abdomen:
                 hidden |= during(time_s, sleeper.abdomen_covered)
             level_dbm = sleeper.rssi_dbm - HIDDEN_LOSS_DB * hidden
+            level_dbm -= on_abdomen * sleeper.stretch_db * sleeper.breathing.at(time_s)
             motion_m = self._motion_mm(person, bool(on_abdomen), time_s) / 1000
         stroll_m = 3 + 0.4 * np.sin(2 * np.pi * np.outer(time_s, self._stroll_hz)).sum(axis=1)
         visitor_m = np.where(during(time_s, self._scene.visitor), stroll_m, np.nan)

@@ -21,6 +21,7 @@ class Sleeper:
     abdomen_mm: float = 9.0
     heartbeat_mm: float = 0.25
     rssi_dbm: float = -50.0
+    stretch_db: float = 0.0  # how much a breath detunes an abdomen tag that is knitted
     turns: Spans = ()
     away: Spans = ()
     abdomen_covered: Spans = ()

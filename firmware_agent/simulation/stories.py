@@ -1,5 +1,7 @@
 """Ready-made scenes."""
 
+from dataclasses import replace
+
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.car import Driver
 from firmware_agent.simulation.scene import Scene, Sleeper
@@ -17,3 +19,9 @@ def drowsy_drive(seed: int = 1) -> Scene:
     breathing = Breathing.synthetic(360, 17, seed).then(Breathing.synthetic(360, 12, seed))
     driver = Driver("driver", breathing, stops=((0, 15),))
     return Scene((), seconds=720, seed=seed, reads_per_s=160, driver=driver)
+
+
+def knitted_night(seed: int = 1) -> Scene:
+    """The same night with a knitted tag, whose stretch shows in RSSI."""
+    scene = night(seed)
+    return replace(scene, sleepers=(replace(scene.sleepers[0], stretch_db=4, turns=()),))

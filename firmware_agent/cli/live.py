@@ -1,0 +1,49 @@
+"""What the commands that use a live reader share."""
+
+import math
+import signal
+from collections.abc import Iterator
+from pathlib import Path
+from threading import Event
+
+from firmware_agent.clock import Clock
+from firmware_agent.config import Reader
+from firmware_agent.config_file import load_reader, reader_from_options
+from firmware_agent.errors import ReaderError, SettingsError
+from firmware_agent.readers.connect import driver_for
+from firmware_agent.readers.feed import Feed
+from firmware_agent.records import Reads
+
+
+def stop_on_signals() -> Event:
+    """An event that is set by whatever asks us to end, so the transmitter gets stopped."""
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # nohup
+            signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def chosen_reader(
+    config: Path | None, url: str | None, region: str | None, power_dbm: float | None
+) -> Reader:
+    options = {"url": url, "region": region, "power_dbm": power_dbm}
+    given = {key: value for key, value in options.items() if value is not None}
+    if config is None and url is None:
+        raise SettingsError("name the reader: pass --config FILE, or --reader URL and --region")
+    stored = load_reader(config).model_dump(exclude_unset=True) if config else {}
+    return reader_from_options(stored | given)
+
+
+def each_second(reader: Reader, seconds: float | None) -> Iterator[tuple[int, Reads]]:
+    """Every tag's reads, until a signal or the time is up. The reader is retried meanwhile."""
+    stop, clock, t, heard = stop_on_signals(), Clock(), 0, False
+    with Feed(driver_for(reader, clock), clock) as feed:
+        while t < (seconds or math.inf) and not stop.is_set():
+            t += 1
+            clock.wait(stop, t - clock.now())
+            reads = feed.take()
+            heard |= len(reads) > 0
+            yield t, reads
+    if feed.problem and not heard:
+        raise ReaderError("the reader never worked; see the reason above")

@@ -1,0 +1,102 @@
+"""M100, QM100 and R200 modules, with frames that start BB. They report only RSSI."""
+
+import struct
+
+from firmware_agent.config import Reader
+from firmware_agent.errors import ReaderError
+from firmware_agent.readers.serial.dialect import Ask, Event, Reply, RoundOver, Sighting, epc_bytes
+from firmware_agent.readers.serial.framing import Framing
+
+VERSION, REGION, SELECT, QUERY, SELECT_MODE, TAG, POLL, STOP = (
+    3,
+    7,
+    0x0C,
+    0x0E,
+    0x12,
+    0x22,
+    0x27,
+    0x28,
+)
+WRITE, HOPPING, POWER, GET_POWER, ERROR = 0x49, 0xAD, 0xB6, 0xB7, 0xFF
+COMMAND, RESPONSE, NOTICE = 0, 1, 2
+NO_TAG = 0x15
+MAX_DATA_BYTES = 128
+ROUNDS = 10_000
+# Every round gives at least one event, so polling again after this many never lets it run out.
+REPOLL_EVENTS = ROUNDS // 2
+REGIONS = {"china": 1, "fcc": 2, "etsi": 3}
+SESSION_0_Q_2 = b"\x10\x10"  # four slots suit a few tags
+BEFORE_ACCESS, NEVER = b"\x02", b"\x01"  # when the select mask applies
+
+
+def frame_of(opcode: int, data: bytes, kind: int = COMMAND) -> bytes:
+    body = struct.pack(">BBH", kind, opcode, len(data)) + data
+    return b"\xbb" + body + bytes([sum(body) % 256, 0x7E])
+
+
+def _length(header: bytes) -> int:
+    data_bytes = int.from_bytes(header[3:5])
+    return data_bytes + 7 if header[1] <= NOTICE and data_bytes <= MAX_DATA_BYTES else 0
+
+
+class M100:
+    framing = Framing(0xBB, 5, _length, lambda f: f[-2:] == bytes([sum(f[1:-2]) % 256, 0x7E]))
+    bauds: tuple[int, ...] = (115_200, 9600, 19_200, 38_400, 57_600)
+    hello = (VERSION, b"\0")
+    stop = frame_of(STOP, b"")
+    phase_deg_per_count, phase_modulus = 1.0, 360  # it has no phase to apply them to
+
+    def __init__(self, settings: Reader) -> None:
+        self._settings = settings
+        self._events = 0
+
+    def command(self, opcode: int, data: bytes) -> bytes:
+        return frame_of(opcode, data)
+
+    def decode(self, frame: bytes) -> Event | None:
+        opcode, data = frame[2], frame[5:-2]
+        if opcode == ERROR:
+            # An error does not name its command, and only a write is expected to cause one.
+            return RoundOver() if data[:1] == bytes([NO_TAG]) else Reply(WRITE, False, data)
+        if opcode != TAG:
+            return Reply(opcode, data in (b"", b"\0") or len(data) > 1, data)
+        if len(data) < 7 or len(data) != 5 + epc_bytes(data[1:3]):
+            return None
+        return Sighting(data[3:-2].hex().upper(), int.from_bytes(data[:1], signed=True))
+
+    def speed_up(self, ask: Ask) -> int | None:
+        return None
+
+    def set_up(self, ask: Ask, power_dbm: float) -> None:
+        region = self._settings.region or ""
+        if self._settings.antennas != (1,):
+            raise ReaderError("it has one antenna; remove reader.antennas")
+        if region not in REGIONS or not ask(REGION, bytes([REGIONS[region]])).ok:
+            raise ReaderError(f'it is not made for region "{region}"; correct reader.region')
+        # It accepts a power outside its range, so the result is read back.
+        ask(POWER, int(100 * power_dbm).to_bytes(2))
+        actual_dbm = int.from_bytes(ask(GET_POWER, b"").data) / 100
+        if actual_dbm > power_dbm:
+            raise ReaderError(
+                f"its lowest power is {actual_dbm:g} dBm, above reader.power_dbm; raise the setting"
+            )
+        ask(QUERY, SESSION_0_Q_2)
+        # It never says which channel it is on, so it hops only where the rules demand it.
+        ask(HOPPING, b"\0" if region == "etsi" else b"\xff")
+
+    def start(self) -> bytes:
+        self._events = 0
+        return frame_of(POLL, struct.pack(">BH", TAG, ROUNDS))
+
+    def keep_going(self, event: Event) -> bytes:
+        self._events += 1
+        return self.start() if self._events >= REPOLL_EVENTS else b""
+
+    def write_epc(self, ask: Ask, old: bytes, new: bytes) -> None:
+        mask = struct.pack(">BIBB", 1, 32, 8 * len(old), 0) + old
+        if not (ask(SELECT, mask).ok and ask(SELECT_MODE, BEFORE_ACCESS).ok):
+            raise ReaderError("it cannot single out one tag, so nothing was written")
+        try:
+            ask(WRITE, struct.pack(">IBHH", 0, 1, 2, len(new) // 2) + new)
+        finally:
+            ask(SELECT_MODE, NEVER)

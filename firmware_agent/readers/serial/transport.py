@@ -1,0 +1,153 @@
+"""Runs a module's dialect over a serial port."""
+
+import contextlib
+import logging
+import math
+import termios
+import time
+from pathlib import Path
+
+import serial
+
+from firmware_agent.config import Reader
+from firmware_agent.errors import ReaderError
+from firmware_agent.readers.driver import POLL_S, check_region
+from firmware_agent.readers.serial.dialect import Dialect, Event, Reply, Sighting, Trouble
+from firmware_agent.readers.serial.framing import Deframer
+from firmware_agent.records import Read
+
+log = logging.getLogger(__name__)
+
+BY_ID = Path("/dev/serial/by-id")
+HELLO_S, REPLY_S, DRAIN_S = 0.2, 2.0, 1.5
+COOLING_STEP_DB, MAX_COOLING_DB = 2.0, 6.0
+
+
+class SerialDriver:
+    def __init__(self, settings: Reader, dialect: Dialect) -> None:
+        self._settings = settings
+        self._dialect = dialect
+        self._port: serial.Serial | None = None
+        self._deframer = Deframer(dialect.framing)
+        self._likely_baud = dialect.bauds[0]
+        self._cooling_db = 0.0
+        self._modulus = settings.phase_modulus or dialect.phase_modulus
+        self._rad_per_count = math.radians(
+            settings.phase_deg_per_count or dialect.phase_deg_per_count
+        )
+        self._doubts_modulus = False
+
+    def open(self) -> None:
+        self._port = _open_port(self._settings.device)
+        self._find_baud()
+        if faster := self._dialect.speed_up(self._ask):
+            self._likely_baud = faster
+            self._find_baud()
+        self._dialect.set_up(self._ask, max(self._settings.power_dbm - self._cooling_db, 0))
+        self._line.write(self._dialect.start())
+
+    def poll(self) -> list[Read] | None:
+        events = self._receive()
+        for event in events:
+            self._check(event)
+            if more := self._dialect.keep_going(event):
+                self._line.write(more)
+        reads = [self._read(event) for event in events if isinstance(event, Sighting)]
+        check_region([read.frequency_mhz for read in reads], self._settings.region)
+        return reads if events else None
+
+    def write_epc(self, old: str, new: str) -> None:
+        self._hush()
+        self._dialect.write_epc(self._ask, bytes.fromhex(old), bytes.fromhex(new))
+        self._line.write(self._dialect.start())
+
+    def close(self) -> None:
+        if self._port is None:
+            return
+        # A module goes on transmitting after its host has gone.
+        with contextlib.suppress(OSError, termios.error):
+            self._hush()
+        with contextlib.suppress(OSError, termios.error):
+            self._port.close()
+        self._port = None
+
+    @property
+    def _line(self) -> serial.Serial:
+        assert self._port is not None
+        return self._port
+
+    def _find_baud(self) -> None:
+        opcode, data = self._dialect.hello
+        for baud in dict.fromkeys((self._likely_baud, *self._dialect.bauds)):
+            with contextlib.suppress(ReaderError, ValueError, termios.error):
+                self._line.baudrate = baud
+                self._hush()
+                self._ask(opcode, data, HELLO_S)
+                self._likely_baud = baud
+                return
+        raise ReaderError(
+            "it answers at no baud rate; check that reader.url names the right kind of module,"
+            " and unplug it for a moment"
+        )
+
+    def _hush(self) -> None:
+        """Stop a stream, perhaps one left running by an earlier program, and wait for quiet."""
+        self._line.write(self._dialect.stop)
+        deadline_s = time.monotonic() + DRAIN_S
+        while self._line.read(max(self._line.in_waiting, 1)) and time.monotonic() < deadline_s:
+            pass
+        self._deframer = Deframer(self._dialect.framing)
+
+    def _ask(self, opcode: int, data: bytes, seconds: float = REPLY_S) -> Reply:
+        self._line.write(self._dialect.command(opcode, data))
+        deadline_s = time.monotonic() + seconds
+        while time.monotonic() < deadline_s:
+            for event in self._receive():
+                self._check(event)
+                if isinstance(event, Reply) and event.opcode == opcode:
+                    return event
+        raise ReaderError(f"it does not answer command {opcode:02X}; check its cable and power")
+
+    def _receive(self) -> list[Event]:
+        try:
+            data = self._line.read(max(self._line.in_waiting, 1))
+        except OSError:
+            raise ReaderError("it has been unplugged or has lost power") from None
+        return [
+            event for frame in self._deframer.feed(data) if (event := self._dialect.decode(frame))
+        ]
+
+    def _check(self, event: Event) -> None:
+        if isinstance(event, Trouble):
+            if event.too_hot:
+                self._cooling_db = min(self._cooling_db + COOLING_STEP_DB, MAX_COOLING_DB)
+            raise ReaderError(event.message)
+
+    def _read(self, seen: Sighting) -> Read:
+        if seen.phase_counts > self._modulus and not self._doubts_modulus:
+            self._doubts_modulus = True
+            log.warning(
+                "reader: its phase reaches %d, past reader.phase_modulus = %d. Correct that"
+                " and reader.phase_deg_per_count.",
+                seen.phase_counts,
+                self._modulus,
+            )
+        phase_rad = seen.phase_counts % self._modulus * self._rad_per_count
+        return Read(
+            seen.time_s, seen.epc, seen.antenna, 0, seen.frequency_mhz, phase_rad, seen.rssi_dbm
+        )
+
+
+def _open_port(device: Path) -> serial.Serial:
+    try:
+        return serial.Serial(str(device), timeout=POLL_S, write_timeout=1, exclusive=True)
+    except (OSError, termios.error) as error:
+        if device.exists():
+            raise ReaderError(
+                f"cannot open {device} ({error}); close other programs that use it, and put this"
+                " user in the dialout group"
+            ) from None
+        found = ", ".join(map(str, sorted(BY_ID.glob("*")))) or "none"
+        raise ReaderError(
+            f"there is no {device}; plug it in, or use one of these: {found}"
+        ) from None

@@ -1,0 +1,1 @@
+"""Simulated readers that speak real protocols, on loopback or a pty."""
