@@ -134,7 +134,10 @@ def test_zebra_phase_is_asked_for_and_decoded():
         with opened(peer) as driver:
             peer.send_bytes(report_of(struct.pack(">HHIIH", 1023, 14, 161, 709, 0x4000)))
             (read,) = collect(driver, 1)
-    assert struct.pack(">II", 161, 708) + b"\x10\0\0\0" in messages.ADD_ROSPEC(ro_spec=peer.rospecs[0]).to_bytes()
+    assert (
+        struct.pack(">II", 161, 708) + b"\x10\0\0\0"
+        in messages.ADD_ROSPEC(ro_spec=peer.rospecs[0]).to_bytes()
+    )
     assert read.phase_rad == pytest.approx(math.pi / 2)
 
 

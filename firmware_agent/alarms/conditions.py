@@ -49,6 +49,7 @@ class Conditions:
         }
         self._peaks_s: deque[float] = deque(maxlen=REMEMBERED_BREATHS)
         self._exhale_s = 0.0
+        self._at_rest_since_s = -math.inf
         self._moved_s = -math.inf
         self._read_s = 0.0
         self._saw_s = -math.inf
@@ -76,7 +77,7 @@ class Conditions:
 
     @property
     def _exhaled_s(self) -> float:
-        return self._last_peak_s + self._exhale_s
+        return max(self._last_peak_s + self._exhale_s, self._at_rest_since_s)
 
     @property
     def _quiet_since_s(self) -> float:
@@ -94,6 +95,7 @@ class Conditions:
     def _note_life(self, evidence: Evidence, now_s: float) -> tuple[tuple[float, float], ...]:
         while self._last_peak_s in evidence.withdrawn_peaks_s:
             self._peaks_s.pop()
+            self._at_rest_since_s = -math.inf
         pauses = []
         exhale_s = min(EXHALE_PERIODS * evidence.period_s, MAX_EXHALE_S)
         for peak_s in evidence.new_peaks_s:
@@ -105,6 +107,7 @@ class Conditions:
             self._no_signal = False
             self._peaks_s.append(peak_s)
             self._exhale_s = exhale_s
+        self._at_rest_since_s = max(self._at_rest_since_s, evidence.at_rest_since_s)
         if evidence.moving:
             pauses += self._pause_ending(now_s - 1)
             self._moved_s = now_s

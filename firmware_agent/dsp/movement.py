@@ -8,6 +8,8 @@ from firmware_agent.records import Floats, Ints
 STRETCH_S = 0.3  # a turning body keeps a steady speed for about this long
 SURE_RATIO = 4.0  # the slopes must explain this many times what noise would
 RECENT_S = 5.0
+SETTLED_S = 11.0  # one FCC hop cycle
+SETTLED_RATIO = 6.0  # breathing about the new level would give less
 
 
 def speed_rad_per_s(time_s: Floats, channel: Ints, phase_rad: Floats, noise_sd: float) -> float:
@@ -53,3 +55,15 @@ def offsets_stale(time_s: Floats, channel: Ints, corrected: Floats, least_jump: 
     recent = min(half.mean() for half in np.array_split(jumps[-count:], 2))
     # Fewer hops need a wider margin to rule out chance.
     return bool(recent > max(least_jump**2, (4 + 20 / count) * earlier.mean()))
+
+
+def settled_elsewhere(time_s: Floats, corrected: Floats, least_shift: float) -> int:
+    """How many reads precede a still spell at a new level; 0 if there is no such spell.
+
+    A tag that has shifted by a centimetre or two has other echoes, and so slightly other offsets.
+    """
+    first = int(np.searchsorted(time_s, time_s[-1] - SETTLED_S))
+    if first == 0:
+        return 0
+    shift = abs(corrected[first:].mean() - corrected[:first].mean())
+    return first if shift > max(least_shift, SETTLED_RATIO * corrected[first:].std()) else 0

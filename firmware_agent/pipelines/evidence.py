@@ -21,6 +21,7 @@ class Evidence:
     # The geometry has changed, and it is too early to tell breathing from stillness.
     relearning: bool = False
     inhaling: bool = False  # the chest is well up, so a breath may be about to be proven
+    at_rest_since_s: float = -np.inf  # when the motion of the last proven breath ended
     new_peaks_s: tuple[float, ...] = ()
     # Breaths reported earlier, which better hop offsets have since shown to be an artefact.
     withdrawn_peaks_s: tuple[float, ...] = ()

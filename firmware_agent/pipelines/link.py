@@ -80,8 +80,12 @@ class Series:
         self._latest: Floats | None = None  # corrected values, while they are being read
 
     def add(self, time_s: Floats, channel: Ints, values: Floats, now_s: float) -> None:
+        first = int(np.searchsorted(self._time_s, now_s - grid.WINDOW_S))
+        if self._latest is not None and self.quantity.circular:
+            shift = 2 * self.quantity.least_jump
+            if moved := movement.settled_elsewhere(self._time_s, self._latest, shift):
+                first, self._refit_at_s = moved, now_s
         self._latest = None
-        first = np.searchsorted(self._time_s, now_s - grid.WINDOW_S)
         known = np.isfinite(values)
         self._time_s = np.concatenate([self._time_s[first:], time_s[known]])
         self._channel = np.concatenate([self._channel[first:], channel[known]])

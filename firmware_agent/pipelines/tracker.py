@@ -27,7 +27,9 @@ RECENT_BREATHS = 9
 WITHDRAW_SHARE = 0.55  # of the depth that a breath had when it was proven
 FADING_S = 25.0  # by then a pause has corrected the offsets
 UNSEEN_PERIODS = 0.5  # a gap in the reads this long can swallow a breath
+SURE_BREATHS = 5
 STILL_S = 10
+PURE_SHARE = 0.6  # of the power: a wave this pure may be shallow and still change the period
 RETUNE_DEPTH = 0.45  # only a wave of breath size may change the period
 FULL_DEPTH = 0.5
 VISIBLE_SIGMAS = 4.5  # a typical breath must stand this far above the noise, or the unit is blind
@@ -42,6 +44,7 @@ class BreathTracker:
         self._period_s = self._longest_period_s = 4.0
         self._last_depths: dict[Hashable, float] = {}
         self._provisional = False  # the signature was learnt before the hop offsets settled
+        self._breaths_since_found = 0
         self._skew = 0.0
         self._recent: deque[tuple[float, float]] = deque(maxlen=RECENT_BREATHS)  # time, depth
         self._learnt_until_s = -np.inf
@@ -66,6 +69,11 @@ class BreathTracker:
         """Whether full breaths have lately stopped."""
         full_s = max((t for t, depth in self._recent if depth >= FULL_DEPTH), default=0)
         return bool(self._recent) and self._overdue_s < now_s - full_s < FADING_S
+
+    @property
+    def _tentative(self) -> bool:
+        """The signature may rest on a sigh, or on offsets that had not settled."""
+        return self._provisional or self._breaths_since_found < SURE_BREATHS
 
     @property
     def _lately(self) -> float:
@@ -98,14 +106,15 @@ class BreathTracker:
         swings = breaths.find_swings(mix, times_s)
         swings = counting.counted(swings[swings.time_s >= self._found_at_s], self._period_s)
         found = breaths.proven(swings, self._period_s, float(np.abs(gains).max()), self._lately)
-        withdrawn_s = self._withdraw(swings, now_s)
+        withdrawn_s = self._withdraw(swings, times_s[traces.seen.argmax(axis=1).max()], now_s)
         new = found[found.time_s > self._last_peak_s + min(0.55 * self._period_s, 2)]
         # Each refit shifts the past a little, so an old ripple would pass in the end.
         if len(new) and new.time_s[-1] < now_s - search.RUN_PERIODS * self._period_s - 1:
             new = new[:0]
         if len(new):
             self._recent.extend(zip(new.time_s.tolist(), new.depth.tolist(), strict=True))
-            if not (self._provisional and self._last_depths):
+            self._breaths_since_found += len(new)
+            if not (self._tentative and self._last_depths):
                 self._last_depths = dict(zip(traces.keys, np.abs(gains).tolist(), strict=True))
             if len(found) > 1:
                 self._longest_period_s = float(np.median(np.diff(found.time_s[-4:])))
@@ -119,6 +128,7 @@ class BreathTracker:
         return Evidence(
             can_see=VISIBLE_SIGMAS * noise_sd <= 1,
             inhaling=bool(rise[-1] - rise.min() >= FULL_DEPTH),
+            at_rest_since_s=breaths.came_to_rest_s(mix, times_s, self._last_peak_s),
             relearning=self._provisional,
             new_peaks_s=tuple(new.time_s.tolist()),
             withdrawn_peaks_s=withdrawn_s,
@@ -129,10 +139,12 @@ class BreathTracker:
             waveform=shown - shown.mean(),
         )
 
-    def _withdraw(self, swings: breaths.Swings, now_s: float) -> tuple[float, ...]:
+    def _withdraw(
+        self, swings: breaths.Swings, seen_from_s: float, now_s: float
+    ) -> tuple[float, ...]:
         """Take back the latest breaths if they have since faded from the waveform."""
         withdrawn_s = []
-        oldest_s = max(now_s - FADING_S, self._reshaped_at_s)
+        oldest_s = max(now_s - FADING_S, self._reshaped_at_s, seen_from_s + self._period_s)
         while len(self._recent) > 1 and self._last_peak_s > oldest_s:
             time_s, depth = self._recent[-1]
             near = np.abs(swings.time_s - time_s) < 0.4 * self._period_s
@@ -155,6 +167,7 @@ class BreathTracker:
                 self._signature = Signature([traces.keys[i] for i in body], candidate.gains[body])
                 self._period_s = self._longest_period_s = candidate.period_s
                 self._provisional = not traces.settled[body].any()
+                self._breaths_since_found = len(candidate.run)
                 self._skew = 0.3 * candidate.skew
                 self._reshaped_at_s = times_s[-1]
                 self._found_at_s = candidate.run.time_s[0] - candidate.period_s
@@ -162,12 +175,15 @@ class BreathTracker:
 
     def _accepts(self, candidate: search.Candidate, known_size: float) -> bool:
         if self._signature is not None:
-            fresh = candidate.run.time_s[0] > self._last_peak_s - 0.5 * self._period_s
-            deep = candidate.size >= IN_PAUSE_SHARE * known_size
-            return bool(fresh and deep and candidate.convincing)
+            if candidate.run.time_s[-1] < self._last_peak_s + self._period_s:
+                return False
+            if not self._tentative:
+                fresh = candidate.run.time_s[0] > self._last_peak_s - 0.5 * self._period_s
+                deep = candidate.size >= IN_PAUSE_SHARE * known_size
+                return bool(fresh and deep and candidate.convincing)
         if candidate.convincing:
             return candidate.size >= NEW_POSTURE_SHARE * known_size
-        if not self.relearning or candidate.margin < 1:
+        if not self._last_depths or candidate.margin < 1:
             return False
         # Someone was breathing here a moment ago, so less is needed.
         if len(candidate.run) >= 3 and candidate.irregularity(3) <= STEADY_IRREGULARITY:
@@ -206,9 +222,13 @@ class BreathTracker:
             return
         height = mixing.combine(traces.values[:, span], seen, gains, variance)
         period_s, depth = rhythm.strongest_period(height[None])
-        if depth >= RETUNE_DEPTH:
+        shortest_s, longest_s = breaths.RESTING_PERIOD_S
+        power = np.var(grid.smooth(height, 0.15) - grid.smooth(height, longest_s))
+        resting_pace = shortest_s <= period_s <= longest_s and depth**2 / 8 >= PURE_SHARE * power
+        if depth >= (breaths.LEAST_DEPTH if resting_pace else RETUNE_DEPTH):
             # Drift and the step into a pause look slow, so only breaths may slow the filter.
-            period_s = min(period_s, max(self._longest_period_s, self._period_s))
+            if not resting_pace:
+                period_s = min(period_s, max(self._longest_period_s, self._period_s))
             self._period_s *= (period_s / self._period_s) ** 0.3
 
     def _learn(
