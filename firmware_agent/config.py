@@ -34,11 +34,11 @@ BELT_TAGS = (3, 8)  # fewer cannot cancel vibration; more starve each other of r
 _ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
-def _check_address(url: str, scheme: str, example: str) -> None:
+def _check_address(url: str, schemes: tuple[str, ...], example: str) -> None:
     """The URL is never quoted back, since it may hold a password."""
     try:
         parts = urlsplit(url)
-        fits = parts.scheme == scheme and bool(parts.hostname) and parts.port != 0
+        fits = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
         (parts.hostname or "").encode("idna")
     except ValueError:
         fits = False
@@ -128,7 +128,7 @@ class Reader(Table):
         scheme, _, rest = parse_name(url).partition(":")
         is_port = scheme.lower() in SERIAL_SCHEMES and rest.startswith("///")
         if not (is_port or (scheme.lower() == "file" and rest.strip("/."))):
-            _check_address(url, "llrp", READER_URLS)
+            _check_address(url, ("llrp",), READER_URLS)
         return url.strip()
 
     @model_validator(mode="after")
@@ -185,18 +185,39 @@ class Gpio(Table):
 
 class Storage(Table):
     directory: Path = Path("/var/lib/breathwatch")
+    max_mb: Annotated[int, Field(ge=1, le=100_000, strict=True)] = 200
+    keep_days: Annotated[int, Field(ge=1, le=3650, strict=True)] = 90
 
 
-class Uplink(Table):
+class Broker(Table):
     url: str
-    device: str | None = None
-    car_moving_topic: Name | None = None
+    username: Name | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
 
     @field_validator("url")
     @classmethod
     def _broker_address(cls, url: str) -> str:
-        _check_address(url, "mqtt", '"mqtt://broker.local:1883"')
+        _check_address(url, ("mqtt", "mqtts"), '"mqtts://broker.local:8883"')
         return url
+
+    @model_validator(mode="after")
+    def _credentials_fit(self) -> Self:
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs a username; add it")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file; add it")
+        if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme != "mqtts":
+            raise ValueError("certificates are used only with TLS; start url with mqtts://")
+        return self
+
+
+class Uplink(Broker):
+    device: str | None = None
+    home_assistant: Annotated[bool, Field(strict=True)] = True
+    car_moving_topic: Name | None = None
 
     @field_validator("car_moving_topic")
     @classmethod
@@ -218,7 +239,7 @@ class Settings(Table):
     reader: Reader | None = None
     alarms: Alarms = Alarms()
     gpio: Gpio | None = None
-    storage: Storage = Storage()
+    storage: Storage | None = None
     uplink: Uplink | None = None
     subjects: tuple[Subject, ...]
 

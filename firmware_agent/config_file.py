@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from firmware_agent.config import Reader, Settings, Table
+from firmware_agent.config import Reader, Settings, Table, Uplink
 from firmware_agent.errors import SettingsError
 from firmware_agent.text import encoding_of
 
@@ -16,6 +16,10 @@ _T = TypeVar("_T", bound=Table)
 
 MAX_BYTES = 64 * 1024  # a full file is about 5 kB
 
+_PATH_KEYS = (
+    ("storage", "directory"),
+    *(("uplink", f"{name}_file") for name in ("password", "ca", "cert", "key")),
+)
 _REMEDIES = {
     "missing": "this key is missing; add it",
     "literal_error": "{input!r} is not available; choose {expected}",
@@ -49,8 +53,9 @@ def load_reader(path: Path) -> Reader:
     return _validated(Reader, document["reader"], f"{path}: ", within=("reader",))
 
 
-def reader_from_options(options: dict[str, Any]) -> Reader:
-    return _validated(Reader, options, "", within=("reader",))
+def from_options(table: type[_T], options: dict[str, Any]) -> _T:
+    """A table that was given on the command line."""
+    return _validated(table, options, "", within=(table.__name__.lower(),))
 
 
 def _validated(table: type[_T], values: Any, prefix: str, within: tuple[str, ...] = ()) -> _T:
@@ -71,7 +76,10 @@ def _document(path: Path) -> dict[str, Any]:
             f"{path}: {error}. Mend that line: write key = value, with text in straight"
             ' "quotes", a point for decimals and / in paths.'
         ) from None
-    # A recording is looked for beside the settings, wherever the command is run.
+    # Relative paths start beside the settings, wherever the command is run.
+    for table, key in _PATH_KEYS:
+        if isinstance(document.get(table), dict) and isinstance(document[table].get(key), str):
+            document[table][key] = str(path.parent / document[table][key])
     match document:
         case {"reader": {"url": str(url)}} if url[:5].lower() == "file:" and url[5:]:
             document["reader"]["url"] = f"file:{path.parent / url[5:].removeprefix('//')}"
@@ -118,7 +126,8 @@ def _explain(error: Mapping[str, Any]) -> str:
 
 
 def _unknown_key(key: str) -> str:
-    homes = {name: table for table in Table.__subclasses__() for name in table.model_fields}
+    tables: list[type[Table]] = [*Table.__subclasses__(), Uplink]
+    homes = {name: table for table in tables for name in table.model_fields}
     if key in homes:
         home = homes[key].__name__.lower()
         places = {"settings": "the top of the file", "subject": "[[subjects]]", "tag": "a tag"}

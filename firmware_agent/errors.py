@@ -19,3 +19,15 @@ class ReaderError(BreathwatchError):
 
 class PinError(BreathwatchError):
     """The GPIO lines cannot be claimed."""
+
+
+class PinBusyError(PinError):
+    """Another process holds a line."""
+
+
+class StoreError(BreathwatchError):
+    """The store cannot be used."""
+
+
+class UplinkError(BreathwatchError):
+    """The broker cannot be reached, or will not have us."""

@@ -11,8 +11,8 @@ from firmware_agent.alarms.trips import CarInputs, Trips
 from firmware_agent.config import Settings, Subject
 from firmware_agent.pipelines.choice import live_pipeline
 from firmware_agent.pipelines.evidence import Evidence, Pipeline
-from firmware_agent.records import Alarm, Breath, Kind, Pause, Reading, Reads, Record, Trip
-from firmware_agent.summaries import Tally
+from firmware_agent.records import Alarm, Breath, Kind, Pause, Reading, Reads, Record
+from firmware_agent.summaries import Nights, Tally
 
 log = logging.getLogger(__name__)
 
@@ -64,13 +64,17 @@ class Monitor:
                 yield from self.advance(reads, float(np.nextafter(reads.time_s[-1], -np.inf)))
         yield from self.finish()
 
+    def drafts(self) -> list[Record]:
+        """The nights or trips under way, as they would end now."""
+        return [draft for watch in self._watches if (draft := watch.period.draft(self._t))]
+
     def finish(self) -> list[Record]:
-        """The summary of a trip that is still under way."""
-        return [trip for watch in self._watches if (trip := watch.finish(self._t))]
+        """End them."""
+        return [ended for watch in self._watches if (ended := watch.period.finish(self._t))]
 
 
 class _Watch:
-    """One subject's pipeline, conditions and minute summary."""
+    """One subject's pipeline, conditions and summaries."""
 
     def __init__(
         self, subject: Subject, settings: Settings, pipeline: Callable[[Subject], Pipeline]
@@ -81,6 +85,8 @@ class _Watch:
         self._conditions = Conditions(settings.alarms, settings.in_car)
         fall_bpm = settings.alarms.drowsy_fall_bpm
         self._trips = Trips(subject.name, fall_bpm) if settings.in_car else None
+        self._nights = Nights(subject.name)
+        self.period = self._trips or self._nights
         self._levels: dict[Kind, int | None] = {}
         self._minute = Tally(subject.name)
 
@@ -100,13 +106,12 @@ class _Watch:
         ]
         for record in records:
             self._minute.add(record)
+        if not self._trips and (night := self._nights.step(records, verdict.state, t)):
+            records.append(night)
         if t % SUMMARY_S == 0:
             records.append(self._minute.summary())
             self._minute = Tally(name)
         return records
-
-    def finish(self, t: int) -> Trip | None:
-        return self._trips.finish(t) if self._trips else None
 
     def _changes(self, active: frozenset[Kind], t: int) -> list[Alarm]:
         levels: dict[Kind, int | None] = dict.fromkeys(sorted(active))

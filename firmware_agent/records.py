@@ -127,8 +127,8 @@ class Pause:
 
 
 @dataclass(frozen=True)
-class Summary:
-    """One subject over the `seconds` up to `t`."""
+class Totals:
+    """One subject over a number of `seconds`."""
 
     t: int
     subject: str
@@ -142,6 +142,18 @@ class Summary:
     pauses: int
     longest_pause_s: float
     alarms: int
+
+
+@dataclass(frozen=True)
+class Summary(Totals):
+    """The minute up to `t`."""
+
+
+@dataclass(frozen=True)
+class Night(Totals):
+    """The time in bed from `start_t`, which was known to be over at `t`."""
+
+    start_t: int
 
 
 @dataclass(frozen=True)
@@ -159,7 +171,7 @@ class Trip:
     highest_level: int
 
 
-Record: TypeAlias = Reading | Alarm | Breath | Pause | Summary | Trip
+Record: TypeAlias = Reading | Alarm | Breath | Pause | Summary | Night | Trip
 
 
 def as_json_object(record: Record) -> dict[str, Any]:

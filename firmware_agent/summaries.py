@@ -1,8 +1,11 @@
-"""Condenses a subject's records into a summary."""
+"""Condenses a subject's records into summaries."""
 
 from collections import Counter
 
-from firmware_agent.records import Alarm, Breath, Pause, Reading, Record, State, Summary
+from firmware_agent.records import Alarm, Breath, Night, Pause, Reading, Record, State, Summary
+
+UP_FOR_GOOD_S = 2 * 3600  # a shorter absence is part of the night
+LONGEST_NIGHT_S = 24 * 3600  # someone who never leaves the bed still gets summaries
 
 
 class Tally:
@@ -50,3 +53,39 @@ class Tally:
             longest_pause_s=self._longest_pause_s,
             alarms=self._alarms,
         )
+
+
+class Nights:
+    """Cuts one subject's records into nights, by their presence and not by any clock."""
+
+    def __init__(self, subject: str) -> None:
+        self._subject = subject
+        self._tally: Tally | None = None
+        self._start_t = 0
+        self._before_leaving: Summary | None = None
+
+    def step(self, records: list[Record], state: State, t: int) -> Night | None:
+        """Take one second's records. A night that is over is given back."""
+        if self._tally is None:
+            if state is not State.BREATHING:
+                return None
+            self._tally, self._start_t = Tally(self._subject), t
+        if state is not State.NO_SIGNAL:
+            self._before_leaving = None
+        elif self._before_leaving is None:
+            self._before_leaving = self._tally.summary()
+        for record in records:
+            self._tally.add(record)
+        up = self._before_leaving is not None and t - self._before_leaving.t >= UP_FOR_GOOD_S
+        return self.finish(t) if up or t - self._start_t + 1 >= LONGEST_NIGHT_S else None
+
+    def draft(self, t: int) -> Night | None:
+        """The night under way, as it would end now."""
+        if self._tally is None:
+            return None
+        totals = self._before_leaving or self._tally.summary()
+        return Night(**{**vars(totals), "t": t}, start_t=self._start_t)
+
+    def finish(self, t: int) -> Night | None:
+        night, self._tally, self._before_leaving = self.draft(t), None, None
+        return night

@@ -1,8 +1,10 @@
 """A real mosquitto on loopback."""
 
+import getpass
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 from threading import Event
@@ -19,14 +21,16 @@ def free_port():
 
 
 class Broker:
-    def __init__(self, folder):
+    def __init__(self, folder, options="allow_anonymous true"):
         self._program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
         if not self._program:
             (pytest.fail if os.environ.get("CI") else pytest.skip)("mosquitto is not installed")
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = folder / "mosquitto.conf"
-        self._config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
+        self._config.write_text(
+            f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{options}\n"
+        )
         self._clients = []
 
     def __enter__(self):
@@ -51,7 +55,8 @@ class Broker:
         pytest.fail("mosquitto did not start")
 
     def stop(self):
-        self.process.kill()
+        self.process.send_signal(signal.SIGCONT)
+        self.process.terminate()
         self.process.wait()
 
     def publish(self, topic, payload, **options):
@@ -60,7 +65,11 @@ class Broker:
     def listen(self, topic="#"):
         """A list that fills with (topic, payload) as messages arrive."""
         heard, subscribed = [], Event()
-        client = Client(CallbackAPIVersion.VERSION2)
+        # A lasting session, so that the broker keeps for it what comes while it reconnects.
+        client = Client(
+            CallbackAPIVersion.VERSION2, f"ear{len(self._clients)}", clean_session=False
+        )
+        client.reconnect_delay_set(0.1, 0.1)
         client.on_connect = lambda *_: client.subscribe(topic, qos=1)
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = lambda _c, _d, m: heard.append((m.topic, json.loads(m.payload)))

@@ -5,9 +5,7 @@ import pytest
 from helpers import Collected, agent, alarm_times, alarms, readings, save, wait_for
 
 from firmware_agent.clock import Clock
-from firmware_agent.config import Uplink
 from firmware_agent.outputs import sink
-from firmware_agent.outputs.mqtt import MqttUplink
 from firmware_agent.outputs.pins import RecordingPins
 from firmware_agent.readers.playback import Playback
 from firmware_agent.readers.timebase import Timebase
@@ -59,17 +57,6 @@ def test_a_full_output_drops_other_records_before_alarms(monkeypatch):
     assert stuck[-1] == alarm
 
 
-def test_status_is_retained_and_says_offline_after_a_clean_stop(broker):
-    heard = broker.listen()
-    uplink = MqttUplink(Uplink(url=broker.url, device="cot"))
-    wait_for(lambda: heard)
-    uplink.close()
-    late = broker.listen()
-    wait_for(lambda: late)
-    assert heard[0][1]["online"] is True
-    assert (late[0][0], late[0][1]["online"]) == ("breathwatch/cot/status", False)
-
-
 def placed(reader_s):
     """Reads made every 0.1 s, arriving with up to 80 ms of delay."""
     timebase = Timebase()
@@ -90,15 +77,6 @@ def test_a_clock_that_stalls_briefly_is_caught_up_with():
 
 def test_reads_without_a_time_are_spread_out_before_their_arrival():
     assert Timebase().place([math.nan, math.nan], 7.0) == [6.975, 7.0]
-
-
-def test_the_broker_can_say_that_the_car_moves(broker):
-    uplink = MqttUplink(Uplink(url=broker.url, car_moving_topic="car/moving"))
-    assert not uplink.told_moving()
-    wait_for(lambda: broker.publish("car/moving", "ON") or uplink.told_moving())
-    broker.publish("car/moving", "0")
-    wait_for(lambda: not uplink.told_moving())
-    uplink.close()
 
 
 def test_a_wired_input_starts_a_trip_whose_summary_comes_at_the_stop(tmp_path):

@@ -89,7 +89,7 @@ def test_run_plays_a_file_publishes_and_stops_on_a_signal(tmp_path, broker):
         _, log = unit.communicate(timeout=20)
     assert (first["t"], first["state"], unit.returncode) == (1, "warming_up", 0)
     assert "no pins are driven" in log
-    wait_for(lambda: [payload["online"] for _, payload in heard] == [True, False])
+    wait_for(lambda: (heard[0][1]["online"], heard[-1][1]["online"]) == (True, False))
 
 
 def test_the_live_view_shows_waveform_rate_alarm_and_progress_with_names_as_text():

@@ -8,7 +8,6 @@ from llrp_peer import Peer
 from firmware_agent.clock import Clock
 from firmware_agent.config import Uplink
 from firmware_agent.config_file import load_settings
-from firmware_agent.outputs.mqtt import MqttUplink
 from firmware_agent.outputs.pins import RecordingPins
 from firmware_agent.readers.llrp import LlrpDriver
 
@@ -22,10 +21,10 @@ def test_both_apneas_of_the_mannequin_reach_the_buzzer_and_the_broker(broker):
     heard = broker.listen()
     clock = Clock(speed=4)
     pins = RecordingPins(clock.now)
-    uplink = MqttUplink(Uplink(url=broker.url, device="cot"))
+    settings = settings.model_copy(update={"uplink": Uplink(url=broker.url, device="cot")})
     with (
         Peer(script, clock.now) as peer,
-        agent(settings, LlrpDriver(peer.settings()), clock, pins, [uplink]),
+        agent(settings, LlrpDriver(peer.settings()), clock, pins),
     ):
         wait_for(lambda: clock.now() > 238 + LEAD_S, seconds=90)
 

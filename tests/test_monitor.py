@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from firmware_agent.monitor import Monitor
 from firmware_agent.pipelines.worn import WornPipeline
-from firmware_agent.records import Read, Reads
+from firmware_agent.records import Night, Read, Reads
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper, epc_of
 
@@ -26,7 +26,9 @@ def whole():
     reads = reads_of(SCENE)
     # Times rounded as in a file, so that some reads fall exactly on a whole second.
     reads = Reads.of(read._replace(time_s=round(read.time_s, 2)) for read in reads.rows())
-    return reads, list(Monitor(SCENE.settings()).replay([reads]))
+    *records, night = Monitor(SCENE.settings()).replay([reads])
+    assert isinstance(night, Night)
+    return reads, records
 
 
 @settings(max_examples=25)
@@ -36,7 +38,7 @@ def test_batching_and_truncation_never_change_earlier_records(cuts, kept):
     reads = reads[: int(kept * len(reads))]
     edges = [0, *sorted(int(cut * len(reads)) for cut in cuts), len(reads)]
     batches = (reads[a:b] for a, b in itertools.pairwise(edges))
-    records = list(Monitor(SCENE.settings()).replay(batches))
+    records = [r for r in Monitor(SCENE.settings()).replay(batches) if not isinstance(r, Night)]
     assert records == [record for record in expected if record.t < reads.time_s[-1]]
     for got, wanted in zip(readings(records), readings(expected), strict=False):
         assert np.array_equal(got.waveform, wanted.waveform)

@@ -74,6 +74,8 @@ def test_a_recording_is_found_beside_the_settings(tmp_path):
         (SUBJECT.replace("worn", "belt"), "list 3 to 8 for a belt"),
         (SUBJECT + '[reader]\nurl = "m100://ttyUSB0"', "mercury:///dev/serial/by-id/NAME"),
         (SUBJECT + '[reader]\nurl = "file:a"\nphase_modulus = 90', "together"),
+        (SUBJECT + '[uplink]\nurl = "mqtt://b"\nca_file = "ca.pem"', "start url with mqtts://"),
+        (SUBJECT + '[uplink]\nurl = "mqtt://b"\npassword = "x"', "did you mean password_file?"),
         (SUBJECT * 5, "1 to 4 people"),
         ("#" * 70_000, "over 64 kB"),
     ],

@@ -7,7 +7,7 @@ from gpiod.line import Bias, Direction, Value
 from firmware_agent.alarms.arbiter import Arbiter, Levels, Situation
 from firmware_agent.config import Gpio
 from firmware_agent.errors import PinError
-from firmware_agent.outputs import pins as pins_module
+from firmware_agent.outputs import lines
 from firmware_agent.outputs.pins import GpiodPins, RecordingPins
 from firmware_agent.records import Alarm, Reading, State
 
@@ -148,7 +148,7 @@ def claims(tmp_path, monkeypatch):
 
     for number in (0, 4):
         (tmp_path / f"gpiochip{number}").touch()
-    monkeypatch.setattr(pins_module, "DEVICES", tmp_path)
+    monkeypatch.setattr(lines, "DEVICES", tmp_path)
     monkeypatch.setattr(gpiod, "Chip", FakeChip)
     monkeypatch.setattr(gpiod, "request_lines", request_lines)
     return made

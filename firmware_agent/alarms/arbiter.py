@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeAlias
 
-from firmware_agent.alarms.patterns import CHIRP, Pattern, pattern_of
+from firmware_agent.alarms.button import SILENCE_S, Button
+from firmware_agent.alarms.patterns import pattern_of
+from firmware_agent.alarms.sounds import CHIRP, Pattern
 from firmware_agent.records import Alarm, Kind, Reading, Record, State
 
-SILENCE_S = 120.0
 LAMP_TEST_S = 1.0
-DEBOUNCE_S = 0.04
 BETWEEN_SOUNDS_S = 0.4
 STALE_S = 5.0  # a judgement comes every second; without one, the unit is blind
 _STALLED = Alarm(0, None, Kind.NO_SIGNAL, active=True)
@@ -65,7 +65,7 @@ class Arbiter:
         self._silenced: set[Episode] = set()
         self._silenced_until_s = -math.inf
         self._unnoticed = False  # a breathing alarm has sounded since the button was last pressed
-        self._button = _Button()
+        self._button = Button()
 
     def step(self, situation: Situation, button_down: bool, now_s: float) -> Levels:
         if self._playing_since_s is None:
@@ -115,18 +115,3 @@ class Arbiter:
         if wanted is not playing and (outranked or not finishing):
             self._playing, self._playing_since_s, elapsed_s = wanted, now_s, 0.0
         return self._playing is not None and self._playing.is_on(elapsed_s)
-
-
-class _Button:
-    """Counts a press once, so a jammed button cannot keep the unit silent."""
-
-    def __init__(self) -> None:
-        self._up_at_s = math.inf  # a button that is down from the start was never pressed
-
-    def pressed(self, down: bool, now_s: float) -> bool:
-        if not down:
-            self._up_at_s = now_s
-        elif now_s - self._up_at_s >= DEBOUNCE_S:
-            self._up_at_s = math.inf
-            return True
-        return False

@@ -1,45 +1,17 @@
-"""The buzzer's rhythms.
+"""Which sound goes with which alarm."""
 
-The two physiological ones keep to the burst timing of IEC 60601-1-8. "Cannot see" uses long
-tones, which that standard never does, so that nobody takes it for "not breathing".
-"""
-
-import math
-from bisect import bisect_right
-from dataclasses import dataclass
-from itertools import accumulate
-
+from firmware_agent.alarms.sounds import (
+    CANNOT_SEE,
+    DROWSY_ALARM,
+    DROWSY_CHIRP,
+    DROWSY_WARNING,
+    NOT_BREATHING,
+    PARKED_CUE,
+    QUIET_CUE,
+    RATE_LIMIT,
+    Pattern,
+)
 from firmware_agent.records import Alarm, Kind
-
-
-@dataclass(frozen=True)
-class Pattern:
-    priority: int
-    burst_s: tuple[float, ...]  # on, off, on, ..., on
-    rest_s: float  # infinite for a sound that is made once
-
-    @property
-    def length_s(self) -> float:
-        return sum(self.burst_s)
-
-    def is_on(self, elapsed_s: float) -> bool:
-        into_s = elapsed_s % (self.length_s + self.rest_s)
-        return bisect_right(list(accumulate(self.burst_s)), into_s) % 2 == 0
-
-
-_THREE_AND_TWO = (0.15, 0.1, 0.15, 0.1, 0.15, 0.35, 0.15, 0.1, 0.15)
-
-NOT_BREATHING = Pattern(8, (*_THREE_AND_TWO, 0.6, *_THREE_AND_TWO), rest_s=2.5)
-DROWSY_ALARM = Pattern(7, (*(0.1, 0.07) * 11, 0.1), rest_s=1.0)
-DROWSY_WARNING = Pattern(6, (0.2, 0.15, 0.2, 0.15, 0.2), rest_s=10.0)
-# It outranks a rate limit, since it may be hiding an apnea.
-CANNOT_SEE = Pattern(5, (0.9, 0.3, 0.9), rest_s=5.0)
-DROWSY_CHIRP = Pattern(4, (0.08, 0.1, 0.08), rest_s=30.0)
-RATE_LIMIT = Pattern(3, (0.2, 0.2, 0.2, 0.2, 0.2), rest_s=8.0)
-# A driver is awake to hear it, and must not be distracted.
-QUIET_CUE = Pattern(2, (0.4,), rest_s=60.0)
-PARKED_CUE = Pattern(1, (0.4,), rest_s=math.inf)
-CHIRP = Pattern(0, (0.08,), rest_s=math.inf)
 
 _BLIND = {None: CANNOT_SEE, 1: PARKED_CUE, 2: QUIET_CUE}
 _BY_LEVEL: dict[Kind, dict[int | None, Pattern]] = {

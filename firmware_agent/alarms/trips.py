@@ -43,10 +43,6 @@ class Trips:
     def level(self) -> int:
         return self._trip.drowsiness.level if self._trip else 0
 
-    @property
-    def baseline_bpm(self) -> float | None:
-        return self._trip.drowsiness.baseline_bpm if self._trip else None
-
     def step(
         self, evidence: Evidence, rate_bpm: float | None, inputs: CarInputs, t: int
     ) -> Trip | None:
@@ -69,9 +65,13 @@ class Trips:
         unbuckled = seen_standing and min(t - self._read_at_s, standing_s) >= UNBUCKLED_S
         return self.finish(t) if unbuckled or standing_s >= BREAK_S else None
 
+    def draft(self, t: int) -> Trip | None:
+        """The trip under way, as it would end now."""
+        return self._trip.summary(self._subject, t) if self._trip else None
+
     def finish(self, t: int) -> Trip | None:
-        trip, self._trip = self._trip, None
-        return trip.summary(self._subject, t) if trip else None
+        trip, self._trip = self.draft(t), None
+        return trip
 
     def _note_motion(self, evidence: Evidence, inputs: CarInputs, t: int) -> None:
         if evidence.vibration_rad is not None:

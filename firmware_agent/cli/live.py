@@ -8,7 +8,7 @@ from threading import Event
 
 from firmware_agent.clock import Clock
 from firmware_agent.config import Reader
-from firmware_agent.config_file import load_reader, reader_from_options
+from firmware_agent.config_file import from_options, load_reader
 from firmware_agent.errors import ReaderError, SettingsError
 from firmware_agent.readers.connect import driver_for
 from firmware_agent.readers.feed import Feed
@@ -32,7 +32,7 @@ def chosen_reader(
     if config is None and url is None:
         raise SettingsError("name the reader: pass --config FILE, or --reader URL and --region")
     stored = load_reader(config).model_dump(exclude_unset=True) if config else {}
-    return reader_from_options(stored | given)
+    return from_options(Reader, stored | given)
 
 
 def each_second(reader: Reader, seconds: float | None) -> Iterator[tuple[int, Reads]]:

@@ -11,7 +11,8 @@ from typing import Any
 import click
 
 from firmware_agent.cli.logs import logging_to_stderr
-from firmware_agent.config import SERIAL_SCHEMES, Reader
+from firmware_agent.config import SERIAL_SCHEMES, Broker, Reader
+from firmware_agent.config_file import from_options
 from firmware_agent.errors import BreathwatchError
 from firmware_agent.identity import SITE_CODES
 
@@ -172,3 +173,35 @@ def simulate(
         serve_story(profile == "seatbelt", seed, serve, port, seconds)
     else:
         raise click.UsageError("Give either --output or --serve.")
+
+
+@main.command()
+@click.argument("url")
+@click.option("--username")
+@click.option("--password-file", type=FILE, metavar="FILE")
+@click.option("--ca-file", type=FILE, metavar="FILE", help="The authority behind the broker.")
+@click.option("--cert-file", type=FILE, metavar="FILE", help="A client certificate.")
+@click.option("--key-file", type=FILE, metavar="FILE", help="Its key.")
+@seconds_option
+@json_option
+def watch(seconds: int | None, as_json: bool, **broker: Any) -> None:
+    """Show every unit on the broker at URL, alarms and offline units first."""
+    from firmware_agent.cli.watch import watch_fleet
+
+    watch_fleet(from_options(Broker, broker), seconds, as_json)
+
+
+@main.command()
+@click.option("--config", type=FILE, required=True, metavar="FILE", help="The settings file.")
+@click.option(
+    "--extract", type=(str, FILE), metavar="ID FILE", help="Save an alarm's reads, for `replay`."
+)
+@json_option
+def alarms(config: Path, extract: tuple[str, Path] | None, as_json: bool) -> None:
+    """List the alarms in the store."""
+    from firmware_agent.cli.alarms import extract_reads, list_alarms
+
+    if extract:
+        extract_reads(config, *extract)
+    else:
+        list_alarms(config, as_json)

@@ -8,7 +8,6 @@ from firmware_agent.cli.live import stop_on_signals
 from firmware_agent.cli.show import display
 from firmware_agent.clock import Clock
 from firmware_agent.config_file import load_reader, load_settings
-from firmware_agent.outputs.mqtt import MqttUplink
 from firmware_agent.outputs.pins import GpiodPins
 from firmware_agent.readers.connect import driver_for
 
@@ -24,9 +23,6 @@ def run_unit(config: Path, as_json: bool) -> None:
     pins = GpiodPins(settings.gpio) if settings.gpio else None
     if pins is None:
         log.warning("There is no [gpio] table, so no pins are driven: alarms will make no sound.")
-    sinks = [display(as_json)]
-    if settings.uplink:
-        uplink = MqttUplink(settings.uplink)
-        run_agent(settings, driver, pins, [*sinks, uplink], clock, stop, uplink.told_moving)
-    else:
-        run_agent(settings, driver, pins, sinks, clock, stop)
+    if settings.storage is None:
+        log.info("There is no [storage] table, so nothing is kept on disk.")
+    run_agent(settings, driver, pins, [display(as_json)], clock, stop)

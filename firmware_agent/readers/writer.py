@@ -25,7 +25,7 @@ class RecordingWriter:
     def write(self, reads: Reads) -> None:
         if not len(reads):
             return
-        data = (("" if self.count else HEADER) + _rows(reads)).encode()
+        data = (("" if self.count else HEADER) + csv_rows(reads)).encode()
         if self._path.suffix.lower() == ".gz":
             data = gzip.compress(data, mtime=0)  # a whole member, so the file is valid after each
         try:
@@ -44,7 +44,7 @@ class RecordingWriter:
             self._path.unlink(missing_ok=True)
 
 
-def _rows(reads: Reads) -> str:
+def csv_rows(reads: Reads) -> str:
     return "".join(
         f"{r.time_s:.4f},{r.epc},{r.antenna},{_cell(r.frequency_mhz, 3)},{_cell(r.phase_rad, 4)},"
         f"{_cell(r.rssi_dbm, 2)},{r.channel or ''}\n"

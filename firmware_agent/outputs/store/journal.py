@@ -1,0 +1,155 @@
+"""Writes to the store on a thread of its own, in few batches, and outlives a bad disk."""
+
+import gzip
+import json
+import logging
+import sqlite3
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from threading import Event, Thread
+
+from firmware_agent.config import Storage
+from firmware_agent.errors import StoreError
+from firmware_agent.outputs.messages import Message
+from firmware_agent.outputs.store.database import FILE_NAME, Batch, Database
+from firmware_agent.readers.writer import HEADER, csv_rows
+from firmware_agent.records import Reads
+
+log = logging.getLogger(__name__)
+
+BATCH_S = 300  # what a power cut can lose of summaries; an alarm is written at once
+AT_ONCE = ("alarm", "night", "trip")
+MAX_WAITING = 2000  # while the disk blocks or fails; minute summaries give way first
+MAX_WAITING_CLIPS = 8
+RESTORED = 15_000
+CLOSE_S = 5.0
+_CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One second's news."""
+
+    t: int
+    messages: Sequence[Message] = ()
+    clips: dict[str, Reads] = field(default_factory=dict)
+    drafts: Sequence[Message] | None = None
+
+
+class Journal:
+    def __init__(self, settings: Storage, restore: Callable[[list[Message]], None] | None) -> None:
+        """`restore` gets what earlier starts left unsent. Without it, nothing awaits sending."""
+        self._settings = settings
+        self._restore = restore
+        self._has_uplink = restore is not None
+        self._entries: deque[Entry] = deque(maxlen=MAX_WAITING)
+        self._sent: deque[str] = deque(maxlen=RESTORED)
+        self._batch = Batch()
+        self._database: Database | None = None
+        self._earlier_s = self._t = self._written_t = 0
+        self._opened = self._closing = False
+        self._news = Event()
+        self._thread = Thread(target=self._run, name="store", daemon=True)
+        self.problem: str | None = None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def add(self, entry: Entry) -> None:
+        self._entries.append(entry)
+        self._news.set()
+
+    def mark_sent(self, message: Message) -> None:
+        self._sent.append(message.id)
+
+    def close(self) -> None:
+        self._closing = True
+        self._news.set()
+        self._thread.join(CLOSE_S)
+
+    def _run(self) -> None:
+        self._write()
+        closing = False
+        while not closing:
+            self._news.wait()
+            self._news.clear()
+            closing, urgent = self._closing, False
+            while self._entries:
+                urgent |= self._take(self._entries.popleft())
+            if urgent or closing or self._t - self._written_t >= BATCH_S:
+                self._write()
+        self._drop_database()
+
+    def _take(self, entry: Entry) -> bool:
+        batch, self._t = self._batch, entry.t
+        batch.messages += entry.messages
+        if len(batch.messages) > MAX_WAITING:
+            summaries = (m for m in batch.messages if m.type == "summary")
+            batch.messages.remove(next(summaries, batch.messages[0]))
+        for alarm_id, reads in entry.clips.items():
+            batch.clips[alarm_id] = gzip.compress((HEADER + csv_rows(reads)).encode())
+        batch.clips = dict(list(batch.clips.items())[-MAX_WAITING_CLIPS:])
+        batch.drafts = batch.drafts if entry.drafts is None else entry.drafts
+        # A trip is always ended by a power cut, so its draft is kept fresh.
+        driving = any(draft.type == "trip" for draft in entry.drafts or ())
+        return driving or bool(entry.clips) or any(m.type in AT_ONCE for m in entry.messages)
+
+    def _write(self) -> None:
+        self._written_t = self._t
+        self._batch.sent.update(self._sent.popleft() for _ in range(len(self._sent)))
+        for _ in range(2):  # the second time, into a new file
+            try:
+                self._commit()
+            except (sqlite3.Error, OSError, StoreError, json.JSONDecodeError) as error:
+                self._drop_database()
+                self._batch.sent &= {message.id for message in self._batch.messages}
+                code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+                if (code in _CORRUPT or isinstance(error, ValueError)) and self._set_aside():
+                    continue
+                self._report(f"cannot write in {self._settings.directory} ({error})")
+            return
+
+    def _commit(self) -> None:
+        database = self._database or self._open()
+        service_s = self._earlier_s + self._t
+        database.write(self._batch, service_s, self._has_uplink)
+        self._batch = Batch()
+        database.trim(service_s - self._settings.keep_days * 86_400, self._settings.max_mb * 10**6)
+        if self.problem and self.problem.startswith("cannot"):
+            log.info("store: working again")
+            self.problem = None
+
+    def _open(self) -> Database:
+        self._settings.directory.mkdir(parents=True, exist_ok=True)
+        self._database = database = Database(self._settings.directory)
+        self._earlier_s = max(database.service_s() - self._t, self._earlier_s)
+        if not self._opened:
+            database.adopt_drafts(self._has_uplink)
+            if self._restore:
+                self._restore(database.unsent(RESTORED))
+            self._opened = True
+        return database
+
+    def _drop_database(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None
+
+    def _set_aside(self) -> bool:
+        directory = self._settings.directory
+        name = next(n for k in count(1) if not (directory / (n := f"corrupt-{k}.sqlite")).exists())
+        try:
+            for suffix in ("-wal", "-shm", ""):
+                if (path := directory / f"{FILE_NAME}{suffix}").exists():
+                    path.rename(directory / f"{name}{suffix}")
+        except OSError:
+            return False
+        self._report(f"the file was corrupt, and is set aside as {name}")
+        return True
+
+    def _report(self, problem: str) -> None:
+        if problem != self.problem:
+            log.error("store: %s. Monitoring goes on.", problem)
+        self.problem = problem

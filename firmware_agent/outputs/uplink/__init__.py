@@ -1,0 +1,1 @@
+"""What the unit tells an MQTT broker, and how others read it."""

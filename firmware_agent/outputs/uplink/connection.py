@@ -1,0 +1,140 @@
+"""One connection to a broker, driven by its owner's thread, with faults in plain words."""
+
+import contextlib
+import ssl
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from firmware_agent.config import Broker
+from firmware_agent.errors import UplinkError
+from firmware_agent.text import encoding_of
+
+PORTS = {"mqtt": 1883, "mqtts": 8883}
+KEEPALIVE_S = 10
+ANSWER_S = 5.0
+TURN_S = 0.05
+MAX_PASSWORD_BYTES = 4096
+
+
+class Connection:
+    """A new one is made for each attempt, so paho never resends a message with a stale age."""
+
+    def __init__(
+        self,
+        settings: Broker,
+        on_message: Callable[[MQTTMessage], None],
+        will: tuple[str, str] | None = None,
+    ) -> None:
+        url = urlsplit(settings.url)
+        self._answer: ReasonCode | None = None
+        self._acknowledged: set[int] = set()
+        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        client.on_connect = self._on_connect
+        client.on_publish = lambda _client, _data, mid, *_: self._acknowledged.add(mid)
+        client.on_message = lambda _client, _data, message: on_message(message)
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        if settings.username:
+            client.username_pw_set(settings.username, _password(settings.password_file))
+        if url.scheme == "mqtts":
+            client.tls_set_context(_tls_context(settings))
+        try:
+            self._connect(url.hostname or "", url.port or PORTS[url.scheme], url.scheme == "mqtts")
+        except UplinkError:
+            self.close(politely=False)
+            raise
+
+    def subscribe(self, topic: str) -> None:
+        self._client.subscribe(topic, qos=1)
+
+    def turn(self) -> None:
+        """Send and receive for a moment."""
+        if self._client.loop(TURN_S) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            raise UplinkError("the connection to the broker was lost")
+
+    def deliver(self, topic: str, payload: str, retain: bool = False) -> None:
+        """Publish at QoS 1, and return only once the broker has it."""
+        mid = self._client.publish(topic, payload, qos=1, retain=retain).mid
+        self._until(lambda: mid in self._acknowledged)
+        self._acknowledged.clear()
+
+    def close(self, politely: bool = True) -> None:
+        """The broker sends the will unless we leave politely."""
+        with contextlib.suppress(OSError):
+            if politely:
+                self._client.disconnect()
+            if sock := self._client.socket():
+                sock.close()
+        # paho frees its other descriptors only when collected, and the callbacks are a cycle.
+        self._client.on_connect = self._client.on_publish = self._client.on_message = None
+
+    def _connect(self, host: str, port: int, secure: bool) -> None:
+        try:
+            self._client.connect(host, port, KEEPALIVE_S)
+            self._until(lambda: self._answer is not None)
+        except ssl.SSLCertVerificationError as error:
+            raise UplinkError(
+                f"the broker's certificate is not trusted ({error.verify_message}); check ca_file,"
+                " the host name in url, and this machine's clock"
+            ) from None
+        except (ssl.SSLError, UplinkError):
+            if self._answer is None:
+                advice = "cert_file and key_file, and " * secure
+                raise UplinkError(
+                    f"the broker did not accept the connection; check {advice}whether port {port}"
+                    " takes mqtt:// or mqtts://"
+                ) from None
+        except OSError as error:
+            reason = error.strerror or error
+            raise UplinkError(f"cannot reach {host} port {port} ({reason}); check url") from None
+        if self._answer is not None and self._answer.is_failure:
+            raise UplinkError(
+                f"the broker refused us ({self._answer}); check username and password_file"
+            )
+
+    def _on_connect(
+        self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _: Any
+    ) -> None:
+        self._answer = reason
+
+    def _until(self, done: Callable[[], bool]) -> None:
+        deadline_s = time.monotonic() + ANSWER_S
+        while not done():
+            if time.monotonic() > deadline_s:
+                raise UplinkError("the broker has stopped answering")
+            self.turn()
+
+
+def _password(path: Path | None) -> str | None:
+    if path is None:
+        return None
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_PASSWORD_BYTES)
+    except OSError as error:
+        raise UplinkError(f"{path}: {error.strerror}; check password_file") from None
+    return data.decode(encoding_of(data), errors="replace").strip("\r\n")
+
+
+def _tls_context(settings: Broker) -> ssl.SSLContext:
+    """It always verifies the broker's certificate and name."""
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError:
+        raise UplinkError(f"{settings.ca_file} is no readable PEM file; check ca_file") from None
+    if settings.cert_file:
+        try:
+            # Without a password argument, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError:
+            raise UplinkError(
+                "cert_file and key_file are no readable, matching PEM pair without a passphrase"
+            ) from None
+    return context

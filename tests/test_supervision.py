@@ -1,0 +1,203 @@
+"""The agent and the sounder as real processes. The test plays systemd's part, as the units say."""
+
+import configparser
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, agent, alarms, save, wait_for
+
+from firmware_agent.clock import Clock
+from firmware_agent.outputs.pins import RecordingPins
+from firmware_agent.readers.playback import Playback
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.scene import Scene, Sleeper
+from firmware_agent.sounder import START_S, Vigil, salvage_gpio
+from firmware_agent.supervision import ALIVE, CLAIM, FAILED
+
+UNITS = Path(__file__).parents[1] / "systemd"
+SOUNDER = [sys.executable, "-m", "firmware_agent.sounder"]
+SCENE = Scene((Sleeper("bed1", Breathing.synthetic(90, 18)),), 90)
+TABLES = '[reader]\nurl = "file:reads.csv"\n[gpio]\nchip = "fake"\nbuzzer = 17\n'
+
+
+class Rig:
+    def __init__(self, folder):
+        self.chip = folder / "gpiochip0"
+        self.chip.touch()
+        self.config = save(SCENE, folder, TABLES)[1]
+        self.wiring = ["--config", self.config, "--memory", folder / "pins.json"]
+        self.systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self.systemd.bind(f"\0breathwatch-test-{os.getpid()}")
+        self.systemd.settimeout(30)
+        self.env = os.environ | {
+            "PYTHONPATH": str(Path(__file__).with_name("fake_kernel")),
+            "FAKE_KERNEL": str(folder),
+            "BREATHWATCH_SOUNDER": str(folder / "socket"),
+            "NOTIFY_SOCKET": f"@breathwatch-test-{os.getpid()}",
+        }
+
+    @contextmanager
+    def running(self, *command):
+        with subprocess.Popen(command, env=self.env, stdout=subprocess.DEVNULL) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    def agent(self):
+        return self.running(*COMMAND, "run", "--config", self.config, "--json")
+
+    def call(self, action):
+        subprocess.run([*SOUNDER, action, *self.wiring], env=self.env, check=True)
+
+    def edges(self, process=None):
+        """(time, level) for each change of the buzzer's line."""
+        rows = (line.split() for line in self.chip.read_text().splitlines())
+        return [(float(t), int(v)) for t, pid, v in rows if not process or int(pid) == process.pid]
+
+
+@pytest.fixture
+def rig(tmp_path):
+    rig = Rig(tmp_path)
+    with rig.systemd, rig.running(*SOUNDER, "run", *rig.wiring) as rig.sounder:
+        assert rig.systemd.recv(99) == b"READY=1"
+        yield rig
+
+
+def first_tone_s(rig):
+    """When the sounder's first long tone began."""
+    wait_for(lambda: len(rig.edges(rig.sounder)) >= 3)
+    _, (on_s, on), (off_s, off), *_ = rig.edges(rig.sounder)
+    assert (on, off) == (1, 0)
+    assert off_s - on_s == pytest.approx(0.9, abs=0.3)
+    return on_s
+
+
+def test_a_crash_sounds_and_the_next_start_gets_the_pin_back(rig):
+    with rig.agent() as first:
+        assert rig.systemd.recv(99) == b"READY=1\nWATCHDOG=1"
+        assert rig.edges(rig.sounder) == []
+        first.kill()
+    died_s = time.monotonic()
+    assert first_tone_s(rig) - died_s < 10  # even though nobody told it
+    with rig.agent() as second:
+        wait_for(lambda: [level for _, level in rig.edges(second)] == [0, 1, 0])
+        assert rig.edges(rig.sounder)[-1][1] == 0
+        assert rig.edges(rig.sounder)[-1][0] < rig.edges(second)[0][0]
+
+
+def test_a_hung_agent_stops_feeding_the_watchdog_and_then_sounds(rig):
+    watchdog_s = float(service("breathwatch")["watchdogsec"])
+    with rig.agent() as hung:
+        rig.systemd.recv(99)
+        hung.send_signal(signal.SIGSTOP)
+        hung_s = time.monotonic()
+        rig.systemd.settimeout(watchdog_s)
+        with pytest.raises(TimeoutError):
+            [rig.systemd.recv(99) for _ in range(3)]
+    rig.call("failed")
+    assert first_tone_s(rig) - hung_s < 10
+
+
+@pytest.mark.parametrize("lost", [False, True], ids=["a mistake", "the file is gone"])
+def test_bad_settings_sound(rig, lost):
+    if lost:
+        with rig.agent():
+            wait_for(rig.wiring[-1].exists)
+        rig.config.unlink()
+    else:
+        rig.config.write_text("apnea after = twenty\n" + rig.config.read_text())
+    with rig.agent() as refused:
+        assert refused.wait() == 1
+    failed_s = time.monotonic()
+    rig.call("failed")
+    assert first_tone_s(rig) - failed_s < 10
+
+
+def test_no_pin_stays_on_when_the_sounder_itself_is_killed(rig):
+    rig.call("failed")
+    wait_for(lambda: rig.edges()[-1:] and rig.edges()[-1][1] == 1)
+    rig.sounder.kill()
+    rig.sounder.wait()
+    rig.call("off")
+    assert rig.edges()[-1][1] == 0
+
+
+def test_the_sounder_imports_nothing_heavy():
+    probe = "import sys, firmware_agent.sounder; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", probe], text=True).split()
+    assert "firmware_agent.outputs.lines" in modules
+    assert not {"numpy", "scipy", "pydantic", "click"} & set(modules)
+
+
+def test_an_agent_that_never_reports_or_only_claims_ends_in_a_sound():
+    vigil = Vigil(0)
+    assert not vigil.failing(START_S - 1)
+    assert vigil.failing(START_S)
+    vigil.hear(CLAIM, 100)
+    assert not vigil.failing(105)
+    assert vigil.failing(106)
+
+
+def test_the_button_pauses_the_sounder_until_120_s_or_a_new_failure():
+    vigil = Vigil(0)
+    vigil.hear(FAILED, 0)
+    vigil.levels(False, 0, 1)
+    paused = {"buzzer": False, "fault_light": True, "silenced_light": True}
+    assert vigil.levels(True, 0, 1.1) == vigil.levels(True, 0, 121) == paused
+    assert vigil.levels(True, 0, 122)["buzzer"]
+    vigil.levels(False, 0, 123)
+    vigil.levels(True, 0, 124)
+    vigil.hear(ALIVE, 125)
+    assert vigil.levels(False, 0, 140)["buzzer"]
+
+
+def test_the_pins_are_salvaged_from_a_broken_file():
+    text = 'x ==\n[GPIO] # pins\nChip = "c"\nbuzzer = 17\nbutton = twenty\nok_light = 17'
+    text += "\n[other]\nbuzzer = 2"
+    assert salvage_gpio(text) == {"chip": "c", "buzzer": 17, "buzzer_active_low": None}
+    assert salvage_gpio('[gpio]\nchip = "c"\nbuzzer = "17"') == {}
+
+
+def test_a_restart_in_the_middle_of_an_apnea_ends_in_a_sound(tmp_path):
+    scene, clock = Scene((Sleeper("bed1", Breathing.absent(60)),), 60), Clock(speed=10)
+    pins = RecordingPins(clock.now)
+    with agent(scene.settings(), Playback(save(scene, tmp_path)[0], clock), clock, pins) as records:
+        wait_for(lambda: len(pins.pulses()) >= 3 and alarms(records))
+    assert alarms(records) == [("bed1", "no_signal", True)]
+
+
+def service(name):
+    parser = configparser.ConfigParser(strict=False, interpolation=None)
+    parser.read(UNITS / f"{name}.service")
+    return {**parser["Unit"], **parser["Service"]}
+
+
+@pytest.mark.parametrize("name", ["breathwatch", "breathwatch-sounder"])
+def test_the_units_restart_for_ever_unprivileged_and_wait_for_no_network(name):
+    unit = service(name)
+    assert (unit["restart"], unit["startlimitintervalsec"]) == ("always", "0")
+    assert (unit["type"], unit["user"], unit["protectsystem"]) == (
+        "notify",
+        "breathwatch",
+        "strict",
+    )
+    assert "network" not in unit.get("after", "") + unit.get("wants", "")
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_units(tmp_path):
+    for unit in (*UNITS.glob("*.service"), *UNITS.glob("*.target")):
+        text = unit.read_text().replace("/opt/breathwatch/bin", str(Path(sys.executable).parent))
+        (tmp_path / unit.name).write_text(text)
+    done = subprocess.run(["systemd-analyze", "verify", *tmp_path.iterdir()], capture_output=True)
+    assert done.returncode == 0
+    assert b"breathwatch" not in done.stderr
