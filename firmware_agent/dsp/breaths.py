@@ -30,7 +30,9 @@ LONE_SIZE, SIZE_POWER = 1.25, 0.25
 REACH_POWER = 0.3  # a breath taken on top of another rises far and falls little
 MAX_REACH = 3.0  # more is a step, as when the body settles
 FAINT_DEPTH = 0.07  # proves nothing, but may count for the rate
-LAST_BREATH_PERIODS, AT_REST_DEPTH = 1.3, 0.4
+# The end of the last breath is sought this long after its peak, and counted no later than this.
+LAST_BREATH_PERIODS, LATEST_REST_PERIODS = 1.3, 0.8
+AT_REST_DEPTH = 0.55
 STRAY_SIGMAS = 6.0
 STRAY_DEPTH = 0.9  # no passer-by is taken to explain a deeper swing
 
@@ -130,9 +132,12 @@ def _standing(runs: Floats) -> Floats:
 
 def came_to_rest_s(mix: Mix, times_s: Floats, peak_s: float) -> float:
     """When the chest last moved far after a breath. Upside down, a whole breath follows a peak."""
+    if times_s[-1] > peak_s + LAST_BREATH_PERIODS * mix.period_s + 1:
+        return peak_s  # it has been judged; later refits must not move it
     after = (times_s >= peak_s) & (times_s <= peak_s + LAST_BREATH_PERIODS * mix.period_s)
     height = mix.height[after]
-    return float(times_s[after][np.abs(height - height[-1:]) > AT_REST_DEPTH].max(initial=peak_s))
+    moved_s = times_s[after][np.abs(height - height[-1:]) > AT_REST_DEPTH].max(initial=peak_s)
+    return min(float(moved_s), peak_s + LATEST_REST_PERIODS * mix.period_s)
 
 
 def inhale_skew(swing: Floats) -> float:
