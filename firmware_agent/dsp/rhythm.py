@@ -8,13 +8,17 @@ from firmware_agent.records import Floats
 # A little wider than the 5 to 70/min that is reported, so that its ends are not clipped.
 SLOWEST_HZ, FASTEST_HZ = 4.5 / 60, 78 / 60
 DRIFT_HZ = 0.08  # below this, wander outweighs breathing
+RESTING_PERIOD_S = (2.8, 4.8)  # too slow for echoes or the pulse, and too quick for drift
+# Only a wave of breath size may change the period, or a shallow one that is pure and at that pace.
+RETUNE_DEPTH, PURE_DEPTH, PURE_SHARE = 0.45, 0.16, 0.6
+RETUNE_STEP = 0.3  # of the way, each second
 WIDTH_PERIODS = 0.085
 MAX_WIDTH_S = 0.5
 SPECTRUM_POINTS = 1024
 
 
 def width_s(period_s: float) -> float:
-    """The smoothing for a period: it keeps 80 % of the breath and a sixth of its third harmonic.
+    """The smoothing for a period: it keeps 87 % of the breath and 28 % of its third harmonic.
 
     The cap keeps a slow sleeper's filter from hiding a sudden change to fast breathing.
     """
@@ -38,3 +42,16 @@ def strongest_period(rows: Floats) -> tuple[float, float]:
     in_band = (hz >= SLOWEST_HZ) & (hz <= FASTEST_HZ)
     best = np.argmax(power * in_band * hz**2 / (hz**2 + DRIFT_HZ**2))
     return 1 / max(float(hz[best]), SLOWEST_HZ), float(4 * np.sqrt(power[best]) / taper.sum())
+
+
+def retuned(period_s: float, height: Floats, longest_s: float) -> float:
+    """The period, moved toward the waveform's. `longest_s` is that of the last proven breaths."""
+    found_s, depth = strongest_period(height[None])
+    quickest_s, slowest_s = RESTING_PERIOD_S
+    power = np.var(smooth(height, 0.15) - smooth(height, slowest_s))
+    pure = quickest_s <= found_s <= slowest_s and depth**2 / 8 >= PURE_SHARE * power
+    if depth < (PURE_DEPTH if pure else RETUNE_DEPTH):
+        return period_s
+    if not pure:  # drift and the step into a pause look slow, so only breaths may slow the filter
+        found_s = min(found_s, max(longest_s, period_s))
+    return float(period_s * (found_s / period_s) ** RETUNE_STEP)

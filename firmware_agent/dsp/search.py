@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_agent.dsp import breaths, mixing, rhythm
+from firmware_agent.dsp import breaths, mixing, proof, rhythm
 from firmware_agent.dsp.grid import GRID_HZ
 from firmware_agent.dsp.traces import Traces
 from firmware_agent.records import Floats
@@ -99,7 +99,7 @@ def _candidate(traces: Traces, usable: Floats, times_s: Floats, span: slice) -> 
     gains *= np.copysign(1, skew)
     run = breaths.find_swings(mixing.mix(filtered, gains, np.zeros(len(gains))), times_s)
     clear = (run.depth >= RUN_DEPTH) & (run.sigmas >= RUN_SIGMAS)
-    run = breaths.undisturbed(run[clear & (run.time_s >= times_s[span][0])])
+    run = proof.undisturbed(run[clear & (run.time_s >= times_s[span][0])])
     gaps = np.flatnonzero(np.diff(run.time_s, append=times_s[-1]) > RUN_PERIODS * period_s)
     run = run[gaps[-1] + 1 :] if len(gaps) else run
     if not len(run):

@@ -15,7 +15,8 @@ from firmware_agent.dsp.completion import halrtc
 from firmware_agent.dsp.hankel import hankel, signals_of
 from firmware_agent.dsp.traces import Trace, Traces
 from firmware_agent.pipelines.evidence import Evidence
-from firmware_agent.pipelines.link import PHASE, Links
+from firmware_agent.pipelines.link import Links
+from firmware_agent.pipelines.series import PHASE
 from firmware_agent.pipelines.tracker import BreathTracker
 from firmware_agent.records import Floats, Mask, Reads
 
