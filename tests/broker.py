@@ -20,11 +20,16 @@ def free_port():
         return server.getsockname()[1]
 
 
+def require(name):
+    """A program's path. Without it the test is skipped, except in CI."""
+    if not (path := shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
 class Broker:
     def __init__(self, folder, options="allow_anonymous true"):
-        self._program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-        if not self._program:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)("mosquitto is not installed")
+        self._program = require("mosquitto")
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = folder / "mosquitto.conf"

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
-from broker import Broker, free_port
+from broker import Broker, free_port, require
 from helpers import COMMAND, breathwatch, wait_for
 
 from firmware_agent.alarms.arbiter import Situation
@@ -184,6 +184,8 @@ def test_health_is_read_where_the_kernel_offers_it(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
     """Self-signed certificates, and a password file, beside the manual's example settings."""
+    require("openssl")
+    require("mosquitto_passwd")
     folder = tmp_path_factory.mktemp("keys")
     for name in ("server", "stranger", "bed-1"):
         subprocess.run(

@@ -132,6 +132,7 @@ class Database:
                         break
 
     def _prepare(self, version: int) -> None:
+        self._sql.execute("PRAGMA temp_store = MEMORY")  # the service can write nowhere else
         self._sql.execute("PRAGMA journal_mode = WAL")
         self._sql.execute("PRAGMA synchronous = FULL")  # a car cuts the power without warning
         self._sql.execute(f"PRAGMA wal_autocheckpoint = {WAL_PAGES}")

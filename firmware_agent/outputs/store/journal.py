@@ -6,7 +6,7 @@ import logging
 import sqlite3
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from threading import Event, Thread
 
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 BATCH_S = 300  # what a power cut can lose of summaries; an alarm is written at once
 AT_ONCE = ("alarm", "night", "trip")
-MAX_WAITING = 2000  # while the disk blocks or fails; minute summaries give way first
+MAX_WAITING = 2000  # over a day of records, while the disk blocks or fails
 MAX_WAITING_CLIPS = 8
 RESTORED = 15_000
 CLOSE_S = 5.0
@@ -45,6 +45,7 @@ class Journal:
         self._restore = restore
         self._has_uplink = restore is not None
         self._entries: deque[Entry] = deque(maxlen=MAX_WAITING)
+        self._clips: deque[tuple[str, Reads]] = deque(maxlen=MAX_WAITING_CLIPS)
         self._sent: deque[str] = deque(maxlen=RESTORED)
         self._batch = Batch()
         self._database: Database | None = None
@@ -58,7 +59,9 @@ class Journal:
         self._thread.start()
 
     def add(self, entry: Entry) -> None:
-        self._entries.append(entry)
+        # Clips are large, so only the latest few may wait for a blocked disk.
+        self._clips.extend(entry.clips.items())
+        self._entries.append(replace(entry, clips={}))
         self._news.set()
 
     def mark_sent(self, message: Message) -> None:
@@ -78,6 +81,7 @@ class Journal:
             closing, urgent = self._closing, False
             while self._entries:
                 urgent |= self._take(self._entries.popleft())
+            urgent |= self._take_clips()
             if urgent or closing or self._t - self._written_t >= BATCH_S:
                 self._write()
         self._drop_database()
@@ -88,13 +92,17 @@ class Journal:
         if len(batch.messages) > MAX_WAITING:
             summaries = (m for m in batch.messages if m.type == "summary")
             batch.messages.remove(next(summaries, batch.messages[0]))
-        for alarm_id, reads in entry.clips.items():
-            batch.clips[alarm_id] = gzip.compress((HEADER + csv_rows(reads)).encode())
-        batch.clips = dict(list(batch.clips.items())[-MAX_WAITING_CLIPS:])
         batch.drafts = batch.drafts if entry.drafts is None else entry.drafts
         # A trip is always ended by a power cut, so its draft is kept fresh.
         driving = any(draft.type == "trip" for draft in entry.drafts or ())
-        return driving or bool(entry.clips) or any(m.type in AT_ONCE for m in entry.messages)
+        return driving or any(m.type in AT_ONCE for m in entry.messages)
+
+    def _take_clips(self) -> bool:
+        clips, waiting = self._batch.clips, len(self._clips)
+        for alarm_id, reads in (self._clips.popleft() for _ in range(waiting)):
+            clips[alarm_id] = gzip.compress((HEADER + csv_rows(reads)).encode())
+        self._batch.clips = dict(list(clips.items())[-MAX_WAITING_CLIPS:])
+        return waiting > 0
 
     def _write(self) -> None:
         self._written_t = self._t
