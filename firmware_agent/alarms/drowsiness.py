@@ -52,7 +52,9 @@ class Drowsiness:
         self.judged_s += 1
         self.lowest_bpm = min(recent_bpm, self.lowest_bpm or recent_bpm)
         fall = (self.baseline_bpm - recent_bpm) / self._fall_bpm
-        if fall >= SLOW_SHARE:
+        # The median stays low for a minute after a dip has passed, so the present must agree.
+        slow_now = self.baseline_bpm - rate_bpm >= RECOVERED_SHARE * self._fall_bpm
+        if fall >= SLOW_SHARE and slow_now:
             self._add(1.0)
         elif fall < RECOVERED_SHARE:
             self.recover()
