@@ -316,7 +316,7 @@ def test_watch_shows_a_unit_in_alarm_above_a_quiet_one(broker):
         wait_for(lambda: any(status["alarms"] for _, status in heard) and len(heard) >= 2)
         table = breathwatch("watch", broker.url, "--seconds", 2).stdout
     assert table.index("Zoë apnea") < table.index("a-quiet")
-    assert "2 units, 1 with alarms" in table
+    assert "Units: 2; with alarms: 1" in table
 
 
 def test_the_will_tells_watch_of_a_killed_unit(broker, tmp_path):

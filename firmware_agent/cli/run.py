@@ -21,8 +21,9 @@ def run_unit(config: Path, as_json: bool) -> None:
     clock = Clock()
     driver = driver_for(reader, clock, settings.epc_prefix)
     pins = GpiodPins(settings.gpio) if settings.gpio else None
+    screen = display(as_json)  # before any log line, which the live view must make room for
     if pins is None:
         log.warning("There is no [gpio] table, so no pins are driven: alarms will make no sound.")
     if settings.storage is None:
         log.info("There is no [storage] table, so nothing is kept on disk.")
-    run_agent(settings, driver, pins, [display(as_json)], clock, stop)
+    run_agent(settings, driver, pins, [screen], clock, stop)

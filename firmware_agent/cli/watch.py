@@ -85,7 +85,7 @@ def _table(fleet: Fleet, connected: bool, rows: int | None) -> Table:
     units = fleet.units(now_s)
     alarmed = sum(bool(unit.alarms) for unit in units)
     away = sum(unit.link(now_s) != "online" for unit in units)
-    caption = Text(f"{len(units)} units, {alarmed} with alarms, {away} out of touch")
+    caption = Text(f"Units: {len(units)}; with alarms: {alarmed}; out of touch: {away}")
     if not connected:
         caption = Text("NO BROKER: this table is stale. Trying again.", "bold white on red")
     table = Table(caption=caption, expand=True)
