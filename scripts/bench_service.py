@@ -163,7 +163,7 @@ def week(folder: Path) -> None:
     scene = Scene((Sleeper("bed1", breathing),), HOUR_S, plan=FIXED, reads_per_s=70)
     hour = Reads.join(list(simulate(scene)))
     seconds = [hour.split(t + 1)[0].split(t)[1] for t in range(HOUR_S)]
-    print("| Day | Peak memory | Store | Written that day |\n|---|---|---|---|")
+    print("| Day | Resident memory | Store | Written that day |\n|---|---|---|---|")
     with mosquitto(folder) as (url, _):
         storage = {"directory": folder / "store", "max_mb": 4}
         settings = configured(scene, uplink={"url": url}, storage=storage)
@@ -177,10 +177,11 @@ def week(folder: Path) -> None:
                 situation = situation.after(records)
                 reporter.report(reads, records, situation, monitor.drafts)
                 if (t + 1) % (24 * HOUR_S) == 0:
-                    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+                    pages = int(Path("/proc/self/statm").read_text().split()[1])
+                    resident = pages * resource.getpagesize()
                     size = sum(path.stat().st_size for path in (folder / "store").iterdir())
                     before, written = written, _written_bytes()
-                    figures = (f"{b / 1e6:.1f} MB" for b in (peak, size, written - before))
+                    figures = (f"{b / 1e6:.1f} MB" for b in (resident, size, written - before))
                     print(table_row((t + 1) // (24 * HOUR_S), *figures), flush=True)
 
 
