@@ -49,6 +49,10 @@ def test_the_fall_is_configurable():
     assert levels_of(AWAKE, DROWSY, fall_bpm=5) == []
 
 
+def test_the_first_seven_minutes_are_not_judged():
+    assert levels_of(stretch(3, 22), stretch(4, 16)) == []
+
+
 def test_a_slow_slide_over_half_an_hour_is_caught():
     assert levels_of(stretch(30, (17, 13.7)), stretch(1, 13.7))[:1] == [1]
 

@@ -6,9 +6,10 @@ The marker, a fall of about 3/min, is one paper's. It is not validated on drowsy
 from collections import deque
 from statistics import median
 
-BASELINE_S = 300  # of steady breathing in a moving car, before anything is judged
+BASELINE_S = 300  # of steady breathing in a moving car
 BASELINE_FULL_S = 480  # it is refined until then, and never after: a slow slide cannot drag it down
 RECENT_S = 120  # a median over this long passes over a sigh, a yawn or a few words
+SETTLING_S = BASELINE_S + RECENT_S  # until then, the median would overlap what it is judged against
 RECENT_EXPIRY_S = 600  # older rates say nothing about the driver now
 # Shares of the configured fall. A median lags and is noisy, so a true fall must not need all of it.
 SLOW_SHARE, RECOVERED_SHARE = 0.77, 0.5
@@ -30,6 +31,7 @@ class Drowsiness:
         self._learnt: list[float] = []
         self._recent: deque[tuple[float, float]] = deque(maxlen=RECENT_S)  # time, rate
         self._unevenness: list[float] = []
+        self._usable_s = 0
         self._slow_s = 0.0
         self.baseline_bpm: float | None = None
         self.lowest_bpm: float | None = None
@@ -47,7 +49,9 @@ class Drowsiness:
         self._recent.append((now_s, rate_bpm))
         recent_bpm = median(rate for _, rate in self._recent)
         self._learn(rate_bpm, recent_bpm)
-        if self.baseline_bpm is None or len(self._recent) < RECENT_S / 2:
+        self._usable_s += 1
+        settled = self._usable_s >= SETTLING_S and len(self._recent) >= RECENT_S / 2
+        if self.baseline_bpm is None or not settled:
             return
         self.judged_s += 1
         self.lowest_bpm = min(recent_bpm, self.lowest_bpm or recent_bpm)
