@@ -75,7 +75,7 @@ def main() -> None:
         "--rssi", type=float, nargs="+", default=[-45, -50, -55, -60], help="in dBm"
     )
     parser.add_argument("--hours", type=int, default=13, help="at each strength")
-    parser.add_argument("--seed", type=int, default=50_000)
+    parser.add_argument("--seed", type=int, default=60_000)
     parser.add_argument("--verbose", action="store_true", help="list the hours that went wrong")
     args = parser.parse_args()
     waveforms = list(load_waveforms(args.waveforms, *PEOPLE).values())
