@@ -15,6 +15,7 @@ from firmware_agent.outputs.panel import Panel
 from firmware_agent.outputs.pins import Pins
 from firmware_agent.outputs.reporter import Reporter
 from firmware_agent.outputs.sink import Detached, Sink
+from firmware_agent.readers.census import RollCall
 from firmware_agent.readers.driver import Driver
 from firmware_agent.readers.feed import Feed
 from firmware_agent.records import Reads, Record
@@ -49,12 +50,16 @@ def run_agent(
                     output.write(record)
             reporter.report(reads, records, situation, monitor.drafts)
 
-        t = 0
+        t, roll_call, reported = 0, RollCall(settings.subjects), list[str]()
         while not clock.wait(stop, t + 1 + TRANSIT_S - clock.now()):
             t = max(t + 1, math.floor(clock.now() - TRANSIT_S))
             car = CarInputs(panel.car_moving if panel else None, reporter.told_moving())
             reads = feed.take()
             publish(reads, monitor.advance(reads, t, feed.faulty(clock.now()), car))
             supervision.heartbeat()
+            roll_call.add(reads)
+            unseen = [f"reader: {feed.problem}"] if feed.problem else roll_call.problems()
+            if (problems := [*unseen, *reporter.problems()]) != reported:
+                supervision.report(reported := problems)
         supervision.stopping()
         publish(Reads.of(), monitor.finish())

@@ -1,8 +1,10 @@
 """The settings: what each key may hold. `config_file` reads them from disk."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from ipaddress import IPv4Interface
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -13,6 +15,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SecretStr,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -172,9 +175,13 @@ class Gpio(Table):
     silenced_light: Line | None = None
     buzzer_active_low: Annotated[bool, Field(strict=True)] = False
 
+    @property
+    def lines(self) -> dict[str, int]:
+        return self.model_dump(exclude={"chip", "buzzer_active_low"}, exclude_none=True)
+
     @model_validator(mode="after")
     def _wired_safely(self) -> Self:
-        lines = self.model_dump(exclude={"chip", "buzzer_active_low"}, exclude_none=True)
+        lines = self.lines
         if (line := _repeated(lines.values())) is not None:
             keys = " and ".join(key for key in lines if lines[key] == line)
             raise ValueError(f"{keys} share line {line}; give each its own")
@@ -192,6 +199,7 @@ class Storage(Table):
 class Broker(Table):
     url: str
     username: Name | None = None
+    password: SecretStr | None = None
     password_file: Path | None = None
     ca_file: Path | None = None
     cert_file: Path | None = None
@@ -205,8 +213,10 @@ class Broker(Table):
 
     @model_validator(mode="after")
     def _credentials_fit(self) -> Self:
-        if self.password_file and not self.username:
-            raise ValueError("password_file needs a username; add it")
+        if self.password and self.password_file:
+            raise ValueError("password and password_file are both set; remove one")
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("a password needs a username; add it")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs a cert_file; add it")
         if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme != "mqtts":
@@ -234,6 +244,69 @@ class Uplink(Broker):
         return device
 
 
+class Network(Table):
+    """Only the SD image acts on these."""
+
+    hostname: Annotated[str, _ANY_CASE] = "breathwatch"
+    wifi_name: str | None = None
+    wifi_password: SecretStr | None = None
+    wifi_country: str | None = None
+    ethernet_address: str | None = None
+    ssh_key: str | None = None
+
+    @field_validator("hostname")
+    @classmethod
+    def _one_label(cls, name: str) -> str:
+        if not re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?", name):
+            raise ValueError("use up to 63 of the letters a to z, digits, and '-' between them")
+        return name
+
+    @field_validator("wifi_name")
+    @classmethod
+    def _an_ssid(cls, name: str) -> str:
+        if not 1 <= len(name.encode()) <= 32:
+            raise ValueError("write the network's name, which has 1 to 32 characters")
+        return name
+
+    @field_validator("wifi_password")
+    @classmethod
+    def _a_passphrase(cls, password: SecretStr) -> SecretStr:
+        if not 8 <= len(password.get_secret_value().encode()) <= 63:
+            raise ValueError("it has 8 to 63 characters; for an open network, remove this key")
+        return password
+
+    @field_validator("wifi_country")
+    @classmethod
+    def _two_letters(cls, country: str) -> str:
+        if not re.fullmatch(r"[A-Za-z]{2}", country):
+            raise ValueError('write the two-letter code of your country, like "DE"')
+        return country.upper()
+
+    @field_validator("ethernet_address")
+    @classmethod
+    def _an_address(cls, address: str) -> str:
+        try:
+            return str(IPv4Interface(address.strip() + "/24" * ("/" not in address)))
+        except ValueError:
+            raise ValueError('write it like "192.168.1.10/24"') from None
+
+    @field_validator("ssh_key")
+    @classmethod
+    def _a_public_key(cls, key: str) -> str:
+        found = re.fullmatch(r"((?:ssh|ecdsa|sk)-[\w@.-]+ AAAA[\w+/=]+)( .*)?", key.strip())
+        if not found:
+            raise ValueError('paste the one line of a .pub file, which starts like "ssh-ed25519"')
+        return found[1]
+
+    @model_validator(mode="after")
+    def _wifi_complete(self) -> Self:
+        if self.wifi_password and not self.wifi_name:
+            raise ValueError("wifi_password needs a wifi_name; add it")
+        if self.wifi_name and not self.wifi_country:
+            raise ValueError('the law sets the channels, so add wifi_country, like "DE"')
+        return self
+
+
 class Settings(Table):
     profile: Annotated[Literal["bedside", "seatbelt"], _ANY_CASE] = "bedside"
     reader: Reader | None = None
@@ -241,6 +314,7 @@ class Settings(Table):
     gpio: Gpio | None = None
     storage: Storage | None = None
     uplink: Uplink | None = None
+    network: Network = Network()
     subjects: tuple[Subject, ...]
 
     @property

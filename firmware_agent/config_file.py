@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from firmware_agent.config import Reader, Settings, Table, Uplink
+from firmware_agent.config import Network, Reader, Settings, Table, Uplink
 from firmware_agent.errors import SettingsError
 from firmware_agent.text import encoding_of
 
@@ -51,6 +51,10 @@ def load_reader(path: Path) -> Reader:
             " and region"
         )
     return _validated(Reader, document["reader"], f"{path}: ", within=("reader",))
+
+
+def load_network(path: Path) -> Network:
+    return _validated(Network, _document(path).get("network", {}), f"{path}: ", ("network",))
 
 
 def from_options(table: type[_T], options: dict[str, Any]) -> _T:
@@ -97,8 +101,9 @@ def _read_text(path: Path) -> str:
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{path}: line {line} is not Unicode; save it as UTF-8") from None
+        if encoding_of(data) != "utf-8-sig":
+            raise SettingsError(f"{path}: {error.reason}; save it as UTF-8") from None
+        text = data.decode("cp1252", errors="replace")  # what Notepad calls ANSI, in the West
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
 

@@ -80,16 +80,26 @@ def salvage_gpio(text: str) -> dict[str, Any]:
     return {**usable, "chip": found["chip"], "buzzer_active_low": found.get("buzzer_active_low")}
 
 
-class Wiring:
-    """The pins in the settings, or else those with which the agent last ran."""
+def _gpio_in(path: Path | None) -> dict[str, Any]:
+    data = b""
+    if path:
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            data = file.read(MAX_SETTINGS_BYTES)
+    return salvage_gpio(data.decode(encoding_of(data), errors="replace"))
 
-    def __init__(self, config: Path, memory: Path | None) -> None:
+
+class Wiring:
+    """The pins in the settings, or else those with which the agent last ran, or the fallback's."""
+
+    def __init__(self, config: Path, memory: Path | None, fallback: Path | None = None) -> None:
         self._config = config
         self._memory = memory
+        self._fallback = fallback
 
     def claim(self) -> Lines:
         problem = PinError(f"{self._config}: no usable [gpio] table, so nothing can sound")
-        for table in filter(None, (self._configured(), self._remembered())):
+        tables = (_gpio_in(self._config), self._remembered(), _gpio_in(self._fallback))
+        for table in filter(None, tables):
             try:
                 return Lines(table)
             except PinBusyError:
@@ -99,17 +109,9 @@ class Wiring:
         raise problem
 
     def remember(self) -> None:
-        if self._memory and (table := self._configured()) != self._remembered():
+        if self._memory and (table := _gpio_in(self._config)) != self._remembered():
             with contextlib.suppress(OSError):
                 self._memory.write_text(json.dumps(table))
-
-    def _configured(self) -> dict[str, Any]:
-        try:
-            with self._config.open("rb") as file:
-                data = file.read(MAX_SETTINGS_BYTES)
-        except OSError:
-            return {}
-        return salvage_gpio(data.decode(encoding_of(data), errors="replace"))
 
     def _remembered(self) -> dict[str, Any]:
         with contextlib.suppress(OSError, ValueError, TypeError):
@@ -161,8 +163,9 @@ def main() -> None:
     parser.add_argument("action", choices=["run", "failed", "off"], help="off: set every pin low")
     parser.add_argument("--config", type=Path, default=Path("/etc/breathwatch/breathwatch.toml"))
     parser.add_argument("--memory", type=Path, help="a file in which to remember the pins")
+    parser.add_argument("--fallback", type=Path, help="settings whose pins are the last resort")
     args = parser.parse_args()
-    wiring = Wiring(args.config, args.memory)
+    wiring = Wiring(args.config, args.memory, args.fallback)
     if args.action == "off":
         with contextlib.suppress(PinError):  # whoever holds the pins is driving them
             wiring.claim().close()

@@ -75,7 +75,7 @@ def test_a_recording_is_found_beside_the_settings(tmp_path):
         (SUBJECT + '[reader]\nurl = "m100://ttyUSB0"', "mercury:///dev/serial/by-id/NAME"),
         (SUBJECT + '[reader]\nurl = "file:a"\nphase_modulus = 90', "together"),
         (SUBJECT + '[uplink]\nurl = "mqtt://b"\nca_file = "ca.pem"', "start url with mqtts://"),
-        (SUBJECT + '[uplink]\nurl = "mqtt://b"\npassword = "x"', "did you mean password_file?"),
+        (SUBJECT + '[uplink]\nurl = "mqtt://b"\npassword = "x"', "needs a username"),
         (SUBJECT * 5, "1 to 4 people"),
         ("#" * 70_000, "over 64 kB"),
     ],
@@ -86,9 +86,8 @@ def test_a_mistake_names_the_file_the_key_and_the_remedy(tmp_path, text, message
         load(tmp_path, text)
 
 
-def test_a_legacy_code_page_is_not_guessed(tmp_path):
-    with pytest.raises(SettingsError, match="line 3 is not Unicode; save it as UTF-8"):
-        load(tmp_path, SUBJECT, "cp1252")
+def test_notepads_ansi_gives_the_same_settings(tmp_path):
+    assert load(tmp_path, SUBJECT, "cp1252") == load(tmp_path, SUBJECT, "utf-8")
 
 
 def test_a_password_in_a_url_is_refused_without_being_repeated(tmp_path):

@@ -243,7 +243,7 @@ def test_the_example_rights_keep_one_unit_from_speaking_for_another(keys, tmp_pa
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        ({"password": "wrong"}, "check username and password_file"),
+        ({"password": "wrong"}, "check username and password"),
         ({"password": "absent"}, "absent: No such file"),
         ({"authority": "stranger"}, "certificate is not trusted"),
     ],

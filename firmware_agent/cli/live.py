@@ -2,7 +2,7 @@
 
 import math
 import signal
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from threading import Event
 
@@ -35,7 +35,7 @@ def chosen_reader(
     return from_options(Reader, stored | given)
 
 
-def each_second(reader: Reader, seconds: float | None) -> Iterator[tuple[int, Reads]]:
+def each_second(reader: Reader, seconds: float | None) -> Generator[tuple[int, Reads]]:
     """Every tag's reads, until a signal or the time is up. The reader is retried meanwhile."""
     stop, clock, t, heard = stop_on_signals(), Clock(), 0, False
     with Feed(driver_for(reader, clock), clock) as feed:
@@ -46,4 +46,4 @@ def each_second(reader: Reader, seconds: float | None) -> Iterator[tuple[int, Re
             heard |= len(reads) > 0
             yield t, reads
     if feed.problem and not heard:
-        raise ReaderError("the reader never worked; see the reason above")
+        raise ReaderError(f"the reader never worked: {feed.problem}")

@@ -205,3 +205,18 @@ def alarms(config: Path, extract: tuple[str, Path] | None, as_json: bool) -> Non
         extract_reads(config, *extract)
     else:
         list_alarms(config, as_json)
+
+
+@main.command()
+@click.option("--config", type=FILE, required=True, metavar="FILE", help="The settings file.")
+@click.option("--sounds", is_flag=True, help="Play each alarm sound instead.")
+@seconds_option
+@json_option
+def doctor(config: Path, sounds: bool, seconds: int | None, as_json: bool) -> None:
+    """Check settings, reader, tags, pins, broker, clock and disk. Stop the service first."""
+    from firmware_agent.cli.doctor import examine, play_sounds
+
+    if sounds:
+        play_sounds(config)
+    elif not examine(config, seconds, as_json):
+        sys.exit(1)

@@ -8,16 +8,32 @@ from typing import Any
 from firmware_agent.errors import PinBusyError, PinError
 
 DEVICES = Path("/dev")
+# So that one card suits a Pi 3, 4 or 5, this name stands for the chip behind each one's header.
+ANY_PI, PI_CHIPS = "raspberry-pi", ("pinctrl-bcm2835", "pinctrl-bcm2711", "pinctrl-rp1")
 OUTPUTS = ("buzzer", "ok_light", "alarm_light", "fault_light", "silenced_light")
 # Both are pulled up. The button grounds its line; a broken wire reads as a moving car.
 INPUTS_ACTIVE_LOW = {"button": True, "car_moving": False}
 
 
-class Lines:
-    """The lines that a `[gpio]` table names, all off at first.
+def find_chip(label: str) -> tuple[str, int]:
+    """A chip's device and number of lines. Labels last, where numbers change between kernels."""
+    import gpiod
 
-    The chip is found by its label, because chip numbers change between kernels.
-    """
+    seen = []
+    for path in map(str, sorted(DEVICES.glob("gpiochip*"))):
+        with gpiod.Chip(path) as chip:
+            info = chip.get_info()
+        if info.label == label or (label.lower() == ANY_PI and info.label in PI_CHIPS):
+            return path, info.num_lines
+        seen.append(info.label)
+    raise PinError(
+        f"gpio.chip: no chip is labelled {label!r}; choose one of this machine's"
+        f" ({', '.join(seen) or 'none'}), or {ANY_PI!r} on a Pi"
+    )
+
+
+class Lines:
+    """The lines that a `[gpio]` table names, all off at first."""
 
     def __init__(self, table: Mapping[str, Any]) -> None:
         try:
@@ -41,16 +57,8 @@ class Lines:
                 direction=Direction.INPUT, bias=Bias.PULL_UP, active_low=INPUTS_ACTIVE_LOW[name]
             )
         try:
-            chips = {}
-            for path in map(str, sorted(DEVICES.glob("gpiochip*"))):
-                with gpiod.Chip(path) as chip:
-                    chips[chip.get_info().label] = path
-            if table["chip"] not in chips:
-                raise PinError(
-                    f"gpio.chip: no chip is labelled {table['chip']!r}; choose one of this"
-                    f" machine's ({', '.join(chips) or 'none'}), or remove [gpio]"
-                )
-            self._request = gpiod.request_lines(chips[table["chip"]], config, "breathwatch")
+            path, _ = find_chip(table["chip"])
+            self._request = gpiod.request_lines(path, config, "breathwatch")
         except (OSError, ValueError) as error:
             busy = getattr(error, "errno", None) == errno.EBUSY
             raise (PinBusyError if busy else PinError)(

@@ -50,6 +50,10 @@ class Reporter:
     def told_moving(self) -> bool:
         return self._sender is not None and self._sender.told_moving()
 
+    def problems(self) -> list[str]:
+        parts = {"store": self._journal, "uplink": self._sender}
+        return [f"{name}: {part.problem}" for name, part in parts.items() if part and part.problem]
+
     def report(
         self,
         reads: Reads,

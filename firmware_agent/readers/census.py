@@ -1,7 +1,7 @@
 """Which tags a stream of reads holds, and whether they can show breathing."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ MAX_TAGS = 10_000  # a warehouse's file must not fill the memory
 LEAST_SECONDS = 20.0
 LEAST_READS_PER_S = 6.0  # below this, two reads seldom share a 0.2 s dwell
 WEAK_DBM = -62.0
+NAMED_STRANGERS = 12
 
 
 @dataclass
@@ -63,16 +64,17 @@ class Census:
     def obstacles(self, epcs: Iterable[str]) -> list[str]:
         """What keeps these tags from showing breathing, each with its remedy."""
         found = self.tags()
-        own = [found[epc] for epc in epcs if epc in found]
+        own = [epc for epc in epcs if epc in found]
         if not own:
-            others = ", ".join(list(found)[:3])
+            others = ", ".join(list(found)[:3]) or "none"
             return [f"none of the tags was read; check the EPCs (most read here: {others})"]
-        best = max(own, key=lambda tag: tag.reads)
+        short = f"the recording lasts {self.seconds:.0f} s; record at least {LEAST_SECONDS:.0f} s"
+        return [short] * (self.seconds < LEAST_SECONDS) + self.weaknesses(own)
+
+    def weaknesses(self, read_epcs: Iterable[str]) -> list[str]:
+        best = max((self._tags[epc] for epc in read_epcs), key=lambda tag: tag.reads)
         rate = self.reads_per_s(best)
         checks = {
-            f"the recording lasts {self.seconds:.0f} s; record at least {LEAST_SECONDS:.0f} s": (
-                self.seconds < LEAST_SECONDS
-            ),
             f"the best tag has {rate:.1f} reads/s and needs {LEAST_READS_PER_S:.0f}; move the"
             " antenna closer or take other tags away": rate < LEAST_READS_PER_S,
             "there is no phase, and RSSI alone shows little but a knitted tag's stretch; turn on"
@@ -89,3 +91,28 @@ class Census:
         reasons = self.obstacles(filter(subject.wears, self.tags()))
         still = "the tags were read well but did not move like breathing; check that they are worn"
         return f"No breathing found for {subject.name}: {'; also, '.join(reasons) or still}."
+
+
+class RollCall:
+    """Notes whose tags were never read, and which were read instead: a headless user's `scan`."""
+
+    def __init__(self, subjects: Sequence[Subject]) -> None:
+        self._subjects = subjects
+        self._absent = list(subjects)
+        self._strangers: set[str] = set()
+
+    def add(self, reads: Reads) -> None:
+        for epc in set(reads.epc.tolist()) if self._absent else ():
+            self._absent = [subject for subject in self._absent if not subject.wears(epc)]
+            known = any(subject.site_of(epc) for subject in self._subjects)
+            if not known and len(self._strangers) < NAMED_STRANGERS:
+                self._strangers.add(epc)
+
+    def problems(self) -> list[str]:
+        others = ", ".join(sorted(self._strangers))
+        remedy = (
+            f"list the right ones in the settings (in range: {others})"
+            if others
+            else "bring them before the antenna, and set reader.tag_filter = false to list others"
+        )
+        return [f"no tag of {subject.name} has been read; {remedy}" for subject in self._absent]

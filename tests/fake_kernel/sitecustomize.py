@@ -17,7 +17,8 @@ FOLDER = lines.DEVICES = Path(os.environ["FAKE_KERNEL"])
 
 
 class Chip:
-    label = "fake"
+    label = os.environ.get("FAKE_LABEL", "fake")
+    num_lines = 28
 
     def __init__(self, path):
         pass

@@ -60,6 +60,10 @@ class Database:
     def close(self) -> None:
         self._sql.close()
 
+    def verify(self) -> None:
+        if (verdict := self._sql.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict)
+
     def service_s(self) -> int:
         return self._one("SELECT service_s FROM records ORDER BY number DESC LIMIT 1")
 

@@ -4,7 +4,6 @@ import contextlib
 import ssl
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -42,7 +41,7 @@ class Connection:
         if will:
             client.will_set(*will, qos=1, retain=True)
         if settings.username:
-            client.username_pw_set(settings.username, _password(settings.password_file))
+            client.username_pw_set(settings.username, _password(settings))
         if url.scheme == "mqtts":
             client.tls_set_context(_tls_context(settings))
         try:
@@ -96,7 +95,7 @@ class Connection:
             raise UplinkError(f"cannot reach {host} port {port} ({reason}); check url") from None
         if self._answer is not None and self._answer.is_failure:
             raise UplinkError(
-                f"the broker refused us ({self._answer}); check username and password_file"
+                f"the broker refused us ({self._answer}); check username and password"
             )
 
     def _on_connect(
@@ -112,9 +111,9 @@ class Connection:
             self.turn()
 
 
-def _password(path: Path | None) -> str | None:
-    if path is None:
-        return None
+def _password(settings: Broker) -> str | None:
+    if (path := settings.password_file) is None:
+        return settings.password.get_secret_value() if settings.password else None
     try:
         with path.open("rb") as file:
             data = file.read(MAX_PASSWORD_BYTES)

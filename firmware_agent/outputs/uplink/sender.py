@@ -52,7 +52,7 @@ class Sender:
         self._discovery = home_assistant.discovery(stamper.device, subjects)
         self._discovered = False
         self._moving_until_s = -math.inf
-        self._problem = ""
+        self.problem = ""
         self._restored, self._stop = Event(), Event()
         self._thread = Thread(target=self._run, name="uplink", daemon=True)
 
@@ -78,10 +78,10 @@ class Sender:
             try:
                 self._session()
             except Exception as error:  # whatever it was, the next attempt must come
-                if str(error) != self._problem:
+                if str(error) != self.problem:
                     unexpected = not isinstance(error, UplinkError)
                     log.warning("uplink: %s. Monitoring goes on.", error, exc_info=unexpected)
-                self._problem = str(error)
+                self.problem = str(error)
             retry_s = FIRST_RETRY_S if time.monotonic() - began_s > LAST_RETRY_S else retry_s
             # A fleet must not come back to a restarted broker all at once.
             if self._stop.wait(retry_s * random.uniform(0.5, 1)):
@@ -93,7 +93,7 @@ class Sender:
         connection = Connection(self._settings, self._hear, will=self._packet(offline))
         try:
             log.info("uplink: connected as %s", self._stamper.device)
-            self._problem, self._discovered = "", not self._settings.home_assistant
+            self.problem, self._discovered = "", not self._settings.home_assistant
             if self._settings.home_assistant:
                 connection.subscribe(home_assistant.STATUS_TOPIC)
             if self._settings.car_moving_topic:

@@ -1,0 +1,124 @@
+"""The examinations of `breathwatch doctor`. Each finding that is not ok holds its remedy."""
+
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Literal
+
+from firmware_agent.config import Gpio, Settings, Storage, Uplink
+from firmware_agent.errors import BreathwatchError, PinBusyError, StoreError
+from firmware_agent.monitor import Monitor
+from firmware_agent.outputs.messages import clock_synced
+from firmware_agent.outputs.pins import GpiodPins
+from firmware_agent.outputs.store.database import FILE_NAME, Database
+from firmware_agent.outputs.uplink.connection import Connection
+from firmware_agent.outputs.uplink.health import machine_health
+from firmware_agent.readers.census import Census
+from firmware_agent.records import Reading, Reads
+
+STOP_THE_SERVICE = "If the service is running, stop it first: systemctl stop breathwatch.target"
+HOT_C = 80.0  # where a Pi begins to slow itself down
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    result: Literal["ok", "warning", "failed"]
+    text: str
+
+
+def check_sensing(settings: Settings, seconds: Iterable[tuple[int, Reads]]) -> Iterator[Finding]:
+    """Listens until everyone is seen to breathe, or the reads end."""
+    monitor, census, rates = Monitor(settings), Census(), dict[str, float]()
+    try:
+        for t, reads in seconds:
+            census.add(reads)
+            for record in monitor.advance(reads, t):
+                if isinstance(record, Reading) and record.rate_bpm:
+                    rates[record.subject] = record.rate_bpm
+            if len(rates) == len(settings.subjects):
+                break
+    except BreathwatchError as error:
+        yield Finding("reader", "failed", f"{error}. {STOP_THE_SERVICE}")
+        return
+    found = census.tags()
+    yield Finding("reader", "ok", f"it answers; tags in range: {len(found)}")
+    for subject in settings.subjects:
+        own = list(filter(subject.wears, found))
+        unread = [tag.epc for tag in subject.tags if tag.epc not in found]
+        if subject.name not in rates:
+            yield Finding("tags", "failed", census.why_no_breathing(subject))
+            continue
+        yield Finding("tags", "ok", f"{subject.name} breathes at {rates[subject.name]:.0f}/min")
+        for epc in unread:
+            yield Finding("tags", "warning", f"{epc} was not read; check its EPC, and uncover it")
+        for reason in census.weaknesses(own):
+            yield Finding("tags", "warning", f"{subject.name}: {reason}")
+
+
+def check_pins(gpio: Gpio | None) -> Finding:
+    if gpio is None:
+        return Finding("pins", "warning", "no alarm will make a sound; add a [gpio] table")
+    try:
+        with closing(GpiodPins(gpio)) as pins:
+            if pins.button_down():
+                return Finding("pins", "failed", "the button reads as pressed; check its wires")
+    except PinBusyError as error:
+        return Finding("pins", "failed", f"{error}. {STOP_THE_SERVICE}")
+    except BreathwatchError as error:
+        return Finding("pins", "failed", str(error))
+    return Finding("pins", "ok", "the lines are free; hear the buzzer with --sounds")
+
+
+def check_broker(uplink: Uplink | None) -> Finding:
+    if uplink is None:
+        return Finding("broker", "ok", "none is set")
+    try:
+        Connection(uplink, lambda _: None).close()
+    except BreathwatchError as error:
+        return Finding("broker", "failed", str(error))
+    return Finding("broker", "ok", "it accepts this unit")
+
+
+def check_clock() -> Finding:
+    if clock_synced():
+        return Finding("clock", "ok", "it is synced")
+    text = "it is not synced. Alarms do not need it, but dates and TLS do; connect a network"
+    return Finding("clock", "warning", text)
+
+
+def check_disk(storage: Storage | None) -> Finding:
+    if storage is None:
+        return Finding("disk", "ok", "nothing is stored; add [storage] to keep nights and alarms")
+    folder = storage.directory
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        with tempfile.TemporaryFile(dir=existing):
+            free_mb = shutil.disk_usage(existing).free // 2**20
+        if (folder / FILE_NAME).exists():
+            with closing(Database(folder, read_only=True)) as database:
+                database.verify()
+    except OSError as error:
+        text = f"cannot write in {folder} ({error.strerror}); check storage.directory and its owner"
+        return Finding("disk", "failed", text)
+    except StoreError as error:
+        return Finding("disk", "failed", str(error))
+    except sqlite3.Error as error:
+        text = f"the store cannot be read ({error}); move {folder / FILE_NAME} away to begin anew"
+        return Finding("disk", "failed", text)
+    if free_mb < storage.max_mb:
+        text = f"only {free_mb} MB are free; make room, or lower storage.max_mb"
+        return Finding("disk", "warning", text)
+    return Finding("disk", "ok", f"{free_mb} MB are free")
+
+
+def check_machine() -> Iterator[Finding]:
+    health = machine_health()
+    if health["under_voltage"]:
+        text = "the voltage is low; use a 3 A supply, and give the reader its own"
+        yield Finding("power", "failed", text)
+    if (health["temperature_c"] or 0) >= HOT_C:
+        yield Finding("heat", "warning", f"{health['temperature_c']} °C; give the unit more air")

@@ -1,0 +1,1 @@
+"""What the SD image does at boot with the settings on its card."""

@@ -1,0 +1,136 @@
+"""An SD card as a file, and a QEMU machine that boots from it."""
+
+import json
+import os
+import re
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Self, TypeVar
+
+import pexpect
+
+_T = TypeVar("_T")
+
+CARD_BYTES = 4 * 2**30  # QEMU's SD model takes only powers of two
+PATIENCE_S = 420  # emulation is slow, and more so on a busy machine
+MACHINES = {
+    "virt": (
+        "-M virt -cpu cortex-a72 -m 1024 -serial stdio -device i6300esb -device virtio-rng"
+        " -drive file={card},format=raw,if=virtio -msg timestamp=on -trace pl061_set_output",
+        "ttyAMA0",
+        "",
+    ),
+    # This model resets as soon as its watchdog is armed.
+    "raspi3b": (
+        "-M raspi3b -serial null -serial stdio -dtb {folder}/bcm2837-rpi-3-b.dtb"
+        " -drive file={card},format=raw,if=sd",
+        "ttyS1",
+        "maxcpus=1 systemd.watchdog_sec=0",
+    ),
+}
+
+
+def call(*command: str | Path) -> str:
+    return subprocess.check_output(command, encoding="utf-8")
+
+
+def eventually(probe: Callable[[], _T], seconds: float = PATIENCE_S, every_s: float = 2) -> _T:
+    deadline_s = time.monotonic() + seconds
+    while not (result := probe()):
+        if time.monotonic() > deadline_s:
+            raise TimeoutError(f"it did not happen in {seconds:.0f} s")
+        time.sleep(every_s)
+    return result
+
+
+class Card:
+    """Freshly flashed. Its first partition is handled as a user's computer would."""
+
+    def __init__(self, image: Path, folder: Path) -> None:
+        self.folder, self.path = folder, folder / "card.img"
+        with self.path.open("wb") as file:
+            subprocess.run(["xz", "--decompress", "--stdout", image], stdout=file, check=True)
+        os.truncate(self.path, CARD_BYTES)
+        self._fat = f"{self.path}@@{self.start_bytes(1)}"
+        wanted = ("vmlinuz-*", "initrd.img-*", "cmdline.txt", "bcm2837-rpi-3-b.dtb")
+        call("mcopy", "-i", self._fat, *(f"::{name}" for name in wanted), folder)
+
+    def start_bytes(self, partition: int) -> int:
+        table = json.loads(call("sfdisk", "--json", self.path))["partitiontable"]
+        return int(table["partitions"][partition - 1]["start"]) * 512
+
+    def write(self, name: str, data: bytes) -> None:
+        subprocess.run(["mcopy", "-o", "-i", self._fat, "-", f"::{name}"], input=data, check=True)
+
+    def read(self, name: str) -> str:
+        """Empty for a file that is not there."""
+        result = subprocess.run(["mtype", "-i", self._fat, f"::{name}"], capture_output=True)
+        return result.stdout.decode("utf-8-sig")
+
+
+class Guest:
+    """Leaving the `with` block pulls the plug. The shell comes from the kernel's command line."""
+
+    def __init__(self, card: Card, machine: str = "virt", network: Sequence[str] = ()) -> None:
+        options, console, more = MACHINES[machine]
+        folder = card.folder
+        self._trace = folder / "trace.log"
+        self._trace.write_text("")
+        arguments = (
+            f"{(folder / 'cmdline.txt').read_text().strip()} console={console},115200 {more}"
+            f" loglevel=1 systemd.debug_shell={console} systemd.getty_auto=0"
+        )
+        self._began_s = time.monotonic()
+        self.console = pexpect.spawn(
+            "qemu-system-aarch64",
+            [
+                *options.format(card=card.path, folder=folder).split(),
+                *("-display", "none", "-monitor", "none", "-no-reboot", "-D", str(self._trace)),
+                *("-kernel", str(next(folder.glob("vmlinuz-*"))), "-append", arguments),
+                *("-initrd", str(next(folder.glob("initrd.img-*")))),
+                *(network or ("-nic", "none")),
+            ],
+            encoding="utf-8",
+            codec_errors="replace",
+            timeout=PATIENCE_S,
+        )
+        self.console.logfile_read = (folder / "console.log").open("a")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.console.kill(9)
+        self.console.wait()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began_s
+
+    def log_in(self) -> None:
+        self.console.expect("Started.*breathwatch-sounder")
+        self.console.sendline("kill -RTMIN+21 1; stty -echo cols 999; export SYSTEMD_PAGER= PS1=")
+        self.run("true")
+
+    def run(self, command: str) -> str:
+        self.console.sendline(f'out=$({command} 2>&1); echo "<<$((1+1))$out$((1+1))>>"')
+        self.console.expect(r"(?s)<<2(.*?)2>>")
+        assert isinstance(self.console.match, re.Match)
+        return str(self.console.match[1]).replace("\r", "").strip()
+
+    def unit(self, name: str, unit_property: str) -> str:
+        return self.run(f"systemctl show {name} -P {unit_property}")
+
+    def await_agent(self) -> None:
+        eventually(lambda: self.unit("breathwatch", "ActiveState") == "active")
+
+    def pulses(self, line: int, since: float = 0) -> list[tuple[float, float]]:
+        """When a GPIO line went high and low again, by the host's clock."""
+        edges: list[float] = []
+        pattern = rf"@([\d.]+):pl061_set_output .* setting output {line} to (\d)"
+        for when, level in re.findall(pattern, self._trace.read_text()):
+            if int(level) != len(edges) % 2:
+                edges.append(float(when))
+        return [(on, off) for on, off in zip(edges[::2], edges[1::2], strict=False) if on >= since]

@@ -1,0 +1,94 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from broker import Broker, free_port, require
+from helpers import COMMAND, breathwatch, save
+
+from firmware_agent import checks
+from firmware_agent.alarms.sounds import CANNOT_SEE, CHIRP, NOT_BREATHING, RATE_LIMIT
+from firmware_agent.config import Settings, Storage, Uplink
+from firmware_agent.outputs.store.database import FILE_NAME, Database
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.reader import simulate
+from firmware_agent.simulation.scene import Scene, Sleeper
+
+SCENE = Scene((Sleeper("bed1", Breathing.synthetic(45, 18)),), 45)
+PINS = '[gpio]\nchip = "raspberry-pi"\nbuzzer = 17\n'
+
+
+def on_a_pi(folder, *arguments, label="pinctrl-bcm2711"):
+    (folder / "gpiochip0").touch()
+    kernel = str(Path(__file__).with_name("fake_kernel"))
+    env = os.environ | {"PYTHONPATH": kernel, "FAKE_KERNEL": str(folder), "FAKE_LABEL": label}
+    return subprocess.run([*COMMAND, "doctor", *arguments], env=env, capture_output=True, text=True)
+
+
+def findings(result):
+    return {f["check"]: f for f in map(json.loads, result.stdout.splitlines())}
+
+
+def test_a_sound_unit_passes(tmp_path, broker):
+    tables = f'[reader]\nurl = "file:reads.csv"\n[uplink]\nurl = "{broker.url}"\n'
+    _, config = save(SCENE, tmp_path, f'{tables}{PINS}[storage]\ndirectory = "new/store"\n')
+    result = on_a_pi(tmp_path, "--config", config, "--json")
+    found = findings(result)
+    assert result.returncode == 0
+    for name in ("settings", "reader", "tags", "pins", "broker", "disk"):
+        assert found[name]["result"] == "ok"
+    assert "clock" in found
+
+
+def test_each_fault_is_found_with_its_remedy(tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    tables = (
+        f'[reader]\nurl = "llrp://{address}"\nregion = "fcc"\n[uplink]\nurl = "mqtt://{address}"\n'
+    )
+    _, config = save(SCENE, tmp_path, f'{tables}{PINS}[storage]\ndirectory = "reads.csv"\n')
+    result = on_a_pi(tmp_path, "--config", config, "--json", "--seconds", "2", label="other")
+    failed = {name: f["text"] for name, f in findings(result).items() if f["result"] == "failed"}
+    assert result.returncode == 1
+    assert failed.keys() == {"reader", "pins", "broker", "disk"}
+    assert "(other)" in failed["pins"]
+    assert "check storage.directory" in failed["disk"]
+
+
+def test_bad_settings_are_a_finding(tmp_path):
+    result = breathwatch("doctor", "--config", save(SCENE, tmp_path, "[alarm]\n")[1])
+    assert result.returncode == 1
+    assert "did you mean alarms?" in result.stdout
+
+
+def test_tags_that_are_never_read_fail():
+    stranger = Settings(subjects=[{"name": "cot"}])
+    reader, tags = checks.check_sensing(stranger, [(1, next(iter(simulate(SCENE))).split(1)[0])])
+    assert (reader.result, tags.result) == ("ok", "failed")
+    assert "check the EPCs" in tags.text
+
+
+def test_a_damaged_store_fails(tmp_path):
+    Database(tmp_path).close()
+    assert checks.check_disk(Storage(directory=tmp_path)).result == "ok"
+    with (tmp_path / FILE_NAME).open("r+b") as file:
+        file.seek(4096)
+        file.write(b"\xff" * 4096)
+    assert checks.check_disk(Storage(directory=tmp_path)).result == "failed"
+
+
+@pytest.mark.parametrize(("password", "result"), [("right one", "ok"), ("wrong", "failed")])
+def test_a_password_in_the_settings_reaches_the_broker(tmp_path, password, result):
+    users = tmp_path / "users"
+    subprocess.run([require("mosquitto_passwd"), "-c", "-b", users, "bed1", "right one"], check=True)
+    with Broker(tmp_path, f"password_file {users}") as broker:
+        uplink = Uplink(url=broker.url, username="bed1", password=password)
+        assert checks.check_broker(uplink).result == result
+
+
+def test_every_sound_is_played(tmp_path):
+    result = on_a_pi(tmp_path, "--config", save(SCENE, tmp_path, PINS)[1], "--sounds")
+    levels = [line.split()[2] for line in (tmp_path / "gpiochip0").read_text().splitlines()]
+    patterns = (CHIRP, NOT_BREATHING, CANNOT_SEE, RATE_LIMIT)
+    assert result.stdout.splitlines() == ["Self-test", "Not breathing", "Cannot see", "Rate limit"]
+    assert levels == ["0", *["1", "0"] * sum((len(p.burst_s) + 1) // 2 for p in patterns)]

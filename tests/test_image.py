@@ -1,0 +1,117 @@
+"""What the image does at boot, on folders. `scripts/test-image` boots the real thing."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from packaging.requirements import Requirement
+
+from firmware_agent.config import Network, Subject
+from firmware_agent.config_file import load_settings
+from firmware_agent.image import boot
+from firmware_agent.image.network import WIFI_FILE, system_files
+from firmware_agent.readers.census import RollCall
+from firmware_agent.records import Read, Reads
+from firmware_agent.sounder import salvage_gpio
+
+PROJECT = Path(__file__).parents[1]
+SHIPPED = (PROJECT / "board/breathwatch.toml").read_text()
+EDITED = SHIPPED.replace("# region", "region")
+
+
+class Unit:
+    def __init__(self, folder):
+        self.card, self.run, self.names = folder / "card", folder / "run", []
+        self.card.mkdir()
+        self.run.mkdir()
+        self.problems = self.card / "PROBLEMS.txt"
+
+    def boot(self, settings, encoding="utf-8"):
+        """Whether the agent may start."""
+        (self.run / boot.REFUSED_FILE).unlink(missing_ok=True)
+        if settings is not None:
+            (self.card / "breathwatch.toml").write_text(settings, encoding, newline="\r\n")
+        CliRunner().invoke(boot.main, ["apply"], catch_exceptions=False)
+        return not (self.run / boot.REFUSED_FILE).exists()
+
+
+@pytest.fixture
+def unit(tmp_path, monkeypatch):
+    unit = Unit(tmp_path)
+    monkeypatch.setattr(boot, "CARD", unit.card)
+    monkeypatch.setattr(boot, "RUN", unit.run)
+    monkeypatch.setattr(boot, "find_chip", lambda label: ("/dev/gpiochip0", 54))
+    monkeypatch.setattr(boot.socket, "sethostname", unit.names.append)
+    return unit
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_the_shipped_file_needs_only_its_region_in_any_of_notepads_encodings(unit, encoding):
+    edited = EDITED.replace("# wifi_", "wifi_").replace("'Home'", "'Café'")
+    assert unit.boot(edited, encoding)
+    assert unit.names == ["breathwatch"]
+    assert f"ssid={'Café'.encode().hex()}\n" in (unit.run / WIFI_FILE).read_text()
+    assert (unit.run / WIFI_FILE).stat().st_mode & 0o077 == 0
+    assert not unit.problems.exists()
+
+
+def test_every_commented_line_of_the_shipped_file_is_valid(tmp_path):
+    uncommented = re.sub(r"(?m)^# (?=(?!url = \"mer)\w+ = |\[|\]|  \{)", "", SHIPPED)
+    (tmp_path / "all.toml").write_text(uncommented)
+    settings = load_settings(tmp_path / "all.toml")
+    assert settings.uplink.password.get_secret_value() == "its password"
+    assert "its password" not in repr(settings)
+    assert len(system_files(settings.network)) == 3
+    assert salvage_gpio(SHIPPED)["buzzer"] == 17
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        (SHIPPED, "region is missing"),
+        (None, ".txt"),
+        (re.sub(r"(?s)\[gpio].*?\n\n", "", EDITED), "no alarm could sound"),
+        (EDITED.replace("buzzer = 17", "buzzer = 170"), "gpio.buzzer: the chip has no line 170"),
+        (EDITED.replace("llrp://reader.local", "file:night.csv"), "copy it onto the card"),
+        (EDITED.replace('"breathwatch"', '"bed 1"'), "network.hostname"),
+        (EDITED.replace("# wifi_name", "wifi_name"), "add wifi_country"),
+    ],
+    ids=range(7),
+)
+def test_a_mistake_stops_the_agent_and_is_explained_until_mended(unit, settings, said):
+    assert not unit.boot(settings)
+    assert said in unit.problems.read_text()
+    written = unit.problems.stat().st_mtime_ns
+    unit.boot(settings)
+    assert unit.problems.stat().st_mtime_ns == written
+    assert unit.boot(EDITED)
+    assert not unit.problems.exists()
+
+
+def test_a_mistake_elsewhere_leaves_ssh_working(unit):
+    assert not unit.boot(SHIPPED.replace("# ssh_key", "ssh_key").replace("AAAAC3Nz", "AAAAB3 me"))
+    assert (unit.run / "breathwatch-boot/authorized_keys").read_text() == "ssh-ed25519 AAAAB3\n"
+
+
+def test_the_wifi_key_matches_the_standards_own_example():
+    network = Network(wifi_name="IEEE", wifi_password="password", wifi_country="us")
+    key = "f42c6fc52df0ebef9ebb4b90b38a5f902e83fe1b135a70e23aed762e9710a12e"
+    assert f"psk={key}\n" in system_files(network)[WIFI_FILE]
+
+
+def test_the_roll_call_names_the_tags_in_range_until_the_sleeper_is_read():
+    roll_call = RollCall([Subject(name="bed1", tags=[{"epc": "AAAA"}])])
+    roll_call.add(Reads.of([Read(0, "BBBB", 1, 0, 915, 0, -50)]))
+    assert "in range: BBBB" in roll_call.problems()[0]
+    roll_call.add(Reads.of([Read(1, "AAAA", 1, 0, 915, 0, -50)]))
+    assert roll_call.problems() == []
+
+
+def test_the_lock_file_meets_the_projects_requirements():
+    lock = (PROJECT / "board/requirements.lock").read_text().lower()
+    locked = dict(re.findall(r"(?m)^(\S+)==(\S+) --hash", lock))
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    for requirement in map(Requirement, project["dependencies"]):
+        assert locked[requirement.name] in requirement.specifier
