@@ -71,7 +71,7 @@ class Tag(Table):
 
 class Subject(Table):
     name: Name
-    sensing: Annotated[Literal["worn", "garment", "belt"], _ANY_CASE] = "worn"
+    sensing: Annotated[Literal["worn", "garment", "contactless", "belt"], _ANY_CASE] = "worn"
     tags: tuple[Tag, ...] = ()  # without a list, those that `tag write` has given this name
 
     def site_of(self, epc: str) -> str | None:
@@ -329,6 +329,10 @@ class Settings(Table):
         return shared[: len(shared) // 2 * 2]
 
     @property
+    def contactless(self) -> list[Subject]:
+        return [subject for subject in self.subjects if subject.sensing == "contactless"]
+
+    @property
     def in_car(self) -> bool:
         return self.profile == "seatbelt"
 
@@ -342,6 +346,10 @@ class Settings(Table):
             raise ValueError('a car has one driver; list one subject, with sensing = "belt"')
         if profile == "bedside" and "belt" in sensings:
             raise ValueError('sensing = "belt" needs profile = "seatbelt" at the top of the file')
+        if sensings.count("contactless") > 2:
+            raise ValueError(
+                'one reader can part two "contactless" sleepers; put tags on the others'
+            )
         return subjects
 
     @field_validator("subjects")

@@ -31,3 +31,7 @@ class StoreError(BreathwatchError):
 
 class UplinkError(BreathwatchError):
     """The broker cannot be reached, or will not have us."""
+
+
+class OutputError(BreathwatchError):
+    """A file that a command has made cannot be written."""

@@ -9,7 +9,7 @@ import numpy as np
 from firmware_agent.alarms.conditions import Conditions
 from firmware_agent.alarms.trips import CarInputs, Trips
 from firmware_agent.config import Settings, Subject
-from firmware_agent.pipelines.choice import live_pipeline
+from firmware_agent.pipelines.choice import LivePipelines
 from firmware_agent.pipelines.evidence import Evidence, Pipeline
 from firmware_agent.records import Alarm, Breath, Kind, Pause, Reading, Reads, Record
 from firmware_agent.summaries import Nights, Tally
@@ -26,8 +26,9 @@ class Monitor:
     """Judges each whole second from the reads up to it, however they arrive in batches."""
 
     def __init__(
-        self, settings: Settings, pipeline: Callable[[Subject], Pipeline] = live_pipeline
+        self, settings: Settings, pipeline: Callable[[Subject], Pipeline] | None = None
     ) -> None:
+        pipeline = pipeline or LivePipelines(settings)
         self._watches = [_Watch(s, settings, pipeline) for s in settings.subjects]
         self._waiting = Reads.of()
         self._t = 0
@@ -80,6 +81,8 @@ class _Watch:
         self, subject: Subject, settings: Settings, pipeline: Callable[[Subject], Pipeline]
     ) -> None:
         self._subject = subject
+        # Tags around a bed hear everyone in the room.
+        self._heard = settings.contactless if subject in settings.contactless else [subject]
         self._new_pipeline = pipeline
         self._pipeline = pipeline(subject)
         self._conditions = Conditions(settings.alarms, settings.in_car)
@@ -92,8 +95,8 @@ class _Watch:
 
     def step(self, reads: Reads, car: CarInputs, t: int) -> list[Record]:
         name = self._subject.name
-        own = [epc for epc in set(reads.epc.tolist()) if self._subject.site_of(epc)]
-        evidence = self._evidence(reads[np.isin(reads.epc, own)], t)
+        own = reads.of_tags(lambda epc: any(subject.site_of(epc) for subject in self._heard))
+        evidence = self._evidence(own, t)
         verdict = self._conditions.step(evidence, t)
         trip = self._trips and self._trips.step(evidence, verdict.rate_bpm, car, t)
         quality = round(evidence.quality, 2)

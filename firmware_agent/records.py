@@ -1,6 +1,6 @@
 """What flows through the unit: reads in, records out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -55,6 +55,9 @@ class Reads:
         """The reads up to and at `time_s`, and those after it."""
         cut = int(np.searchsorted(self.time_s, time_s, side="right"))
         return self[:cut], self[cut:]
+
+    def of_tags(self, wanted: Callable[[str], object]) -> Self:
+        return self[np.isin(self.epc, list(filter(wanted, set(self.epc.tolist()))))]
 
     def __getitem__(self, which: slice | Mask | Ints) -> Self:
         return type(self)(*(column[which] for column in self._columns()))

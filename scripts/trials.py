@@ -8,6 +8,7 @@ import numpy as np
 
 from firmware_agent.dsp.rate import LAG_S, SPAN_S
 from firmware_agent.records import Alarm, Floats, Kind, Reading, Record
+from firmware_agent.simulation.bed import Occupant
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Sleeper
 from firmware_agent.simulation.spans import Spans
@@ -63,7 +64,9 @@ def alarm_spans(records: Iterable[Record], kind: Kind) -> list[tuple[float, floa
     return list(zip(edges[::2], [*edges[1::2], np.inf], strict=False))
 
 
-def judge(records: list[Record], sleeper: Sleeper, seconds: float, after_s: float) -> Score:
+def judge(
+    records: list[Record], sleeper: Sleeper | Occupant, seconds: float, after_s: float
+) -> Score:
     """A pause must sound from 3 s past the setting until it ends. Nothing else may sound."""
     records = [r for r in records if r.subject == sleeper.name]
     apneas, blind = alarm_spans(records, Kind.APNEA), alarm_spans(records, Kind.NO_SIGNAL)

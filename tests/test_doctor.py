@@ -80,7 +80,9 @@ def test_a_damaged_store_fails(tmp_path):
 @pytest.mark.parametrize(("password", "result"), [("right one", "ok"), ("wrong", "failed")])
 def test_a_password_in_the_settings_reaches_the_broker(tmp_path, password, result):
     users = tmp_path / "users"
-    subprocess.run([require("mosquitto_passwd"), "-c", "-b", users, "bed1", "right one"], check=True)
+    subprocess.run(
+        [require("mosquitto_passwd"), "-c", "-b", users, "bed1", "right one"], check=True
+    )
     with Broker(tmp_path, f"password_file {users}") as broker:
         uplink = Uplink(url=broker.url, username="bed1", password=password)
         assert checks.check_broker(uplink).result == result

@@ -220,3 +220,35 @@ def doctor(config: Path, sounds: bool, seconds: int | None, as_json: bool) -> No
         play_sounds(config)
     elif not examine(config, seconds, as_json):
         sys.exit(1)
+
+
+@main.command()
+@click.option("--width", type=click.IntRange(40, 250), default=90, help="The bed's, in cm.")
+@click.option("--length", type=click.IntRange(70, 250), default=200, help="The bed's, in cm.")
+@click.option("--sleepers", type=click.IntRange(1, 2), default=1)
+@click.option("--tags", type=click.IntRange(1, 8), default=5, help="In all.")
+@click.option("--chest", type=click.IntRange(6, 40), default=20, help="Its thickness, in cm.")
+@click.option(
+    "--antenna",
+    type=click.IntRange(-300, 500),
+    nargs=3,
+    metavar="X Y Z",
+    help="Its place, in cm from the left edge, from the head, and above the mattress.",
+)
+@click.option(
+    "--output", type=FILE, default="plan", metavar="DIR", help="For the map and settings."
+)
+def plan(
+    width: int,
+    length: int,
+    sleepers: int,
+    tags: int,
+    chest: int,
+    antenna: tuple[int, int, int] | None,
+    output: Path,
+) -> None:
+    """Work out where the antenna and tags go, for sensing with nothing on the sleeper."""
+    from firmware_agent.cli.plan import plan_bed
+    from firmware_agent.planning.layout import Bed
+
+    plan_bed(Bed(width / 100, length / 100, sleepers, chest / 100), tags, antenna, output)

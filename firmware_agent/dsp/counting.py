@@ -19,6 +19,7 @@ RHYTHM_WEIGHT = 1.3
 LOPSIDED_POWER = 0.5
 PAUSE_PERIODS = 3.0  # a longer interval is a pause, and costs no more
 MAX_SKIPPED = 4
+SAME_PEAK_S = 0.3  # refits move a peak by less
 
 
 def counted(swings: Swings, period_s: float) -> Swings:
@@ -53,6 +54,12 @@ def counted(swings: Swings, period_s: float) -> Swings:
 
 def _cost(periods: float) -> float:
     return RHYTHM_WEIGHT * math.log(min(periods, PAUSE_PERIODS)) ** 2
+
+
+def still_there(peaks_s: Floats, swings: Swings) -> Floats:
+    """The present times of those earlier peaks that the waveform still has."""
+    near = np.abs(np.subtract.outer(swings.time_s, peaks_s)) < SAME_PEAK_S
+    return swings.time_s[near.any(axis=1)]
 
 
 def with_unseen(peaks_s: Floats, times_s: Floats, seen: Mask) -> Floats:

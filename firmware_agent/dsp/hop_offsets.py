@@ -41,6 +41,12 @@ class Offsets:
     smooth: bool
 
 
+def channel_means(channel: Ints, values: Floats, circular: bool) -> Floats:
+    if circular:
+        return phase.channel_means(channel, values)
+    return np.asarray(np.bincount(channel, values) / np.bincount(channel))
+
+
 def fit_offsets(
     time_s: Floats,
     channel: Ints,
@@ -50,22 +56,22 @@ def fit_offsets(
     noise_sd: float,
     scale: float,
     circular: bool,
+    likeness: Floats | None = None,
 ) -> Offsets:
     """The offset of each channel, for channels numbered from 0 that were all read.
 
-    `frequencies_mhz` gives each channel's true frequency, if known. `scale` is the size of
-    ordinary breathing in the unit of `values`; `circular` values are phases, taken modulo pi.
+    `frequencies_mhz` gives each channel's true frequency, if known; failing that, `likeness` may
+    give the correlation of each pair of offsets. `scale` is the size of ordinary
+    breathing in the unit of `values`; `circular` values are phases, taken modulo pi.
     """
-    if circular:
-        rough = phase.channel_means(channel, values)
-        rest = phase.unwrap(values - rough[channel])
-    else:
-        rough = np.bincount(channel, values) / np.bincount(channel)
-        rest = values - rough[channel]
+    rough = channel_means(channel, values, circular)
+    rest = phase.unwrap(values - rough[channel]) if circular else values - rough[channel]
     if len(rough) == 1:
         return Offsets(rough, smooth=True)
 
-    if frequencies_mhz is None:
+    if likeness is not None:
+        priors, departure = _priors(1000 + 4 * likeness), rough - rough.mean()
+    elif frequencies_mhz is None:
         priors = [_Prior.unrelated(len(rough))]
         departure = np.zeros(len(rough))
     else:
@@ -82,7 +88,7 @@ def fit_offsets(
         # Far stiffer where the curve is quiet, so that a pause pins the offsets; far looser where
         # it is busy, so that breathing in step with the hop cycle is not taken for offsets.
         activity = _local_variance(curve) * scale / noise_sd + STILL_SHARE * noise_sd / scale
-    return Offsets(rough + scale * change, smooth=prior is not priors[-1])
+    return Offsets(rough + scale * change, smooth=prior is not priors[-1] and likeness is None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +106,11 @@ def _smooth_priors(relative_mhz: tuple[float, ...]) -> list[_Prior]:
     """Offsets lie near a smooth curve over frequency, while the hop order is not smooth."""
     f = np.array(relative_mhz)
     bends = np.exp(-0.5 * (np.subtract.outer(f, f) / COHERENCE_MHZ) ** 2)
-    variances, axes = np.linalg.eigh(1000 + np.outer(f, f) + 4 * bends)
+    return _priors(1000 + np.outer(f, f) + 4 * bends)
+
+
+def _priors(covariance: Floats) -> list[_Prior]:
+    variances, axes = np.linalg.eigh(covariance)
     spreads = [variances + ripple**2 for ripple in RIPPLES]
     return [_Prior(axes / spread @ axes.T, -float(np.log(spread).sum())) for spread in spreads]
 

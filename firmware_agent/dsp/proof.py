@@ -41,10 +41,13 @@ def undisturbed(swings: Swings) -> Swings:
     return swings[(swings.stray_sigmas >= STRAY_SIGMAS) | (swings.depth >= STRAY_DEPTH)]
 
 
-def proven(swings: Swings, period_s: float, size: float, lately: float = 1.0) -> Swings:
+def proven(
+    swings: Swings, period_s: float, size: float, lately: float = 1.0, floor: float = 0.0
+) -> Swings:
     """The swings in runs that only breathing explains.
 
     `size` is a typical breath in least depths; `lately` eases the depths in a shallow spell.
+    No run shallower than `floor` counts, where something else can keep time that deep.
     """
     swings = undisturbed(swings)
     lopsided = np.minimum(swings.reach / swings.depth, MAX_REACH) ** REACH_POWER
@@ -56,6 +59,7 @@ def proven(swings: Swings, period_s: float, size: float, lately: float = 1.0) ->
         depth, extent, sigmas = logs[:, members]
         runs = _Runs(length, depth, _standing(extent), _standing(sigmas), lateness[members[:, :-1]])
         deep = runs.extent >= runs.needed_extent(period_s, size, lately)
+        deep &= np.exp(runs.extent) >= floor
         accepted[members[deep & runs.sound()]] = True
     return swings[accepted]
 

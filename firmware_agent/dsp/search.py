@@ -40,6 +40,7 @@ class Candidate:
     run: breaths.Swings
     skew: float
     corroborated: bool  # a second trace shows the same motion
+    sustained: bool = False  # it has ruled the spectrum for many breaths
 
     @property
     def size(self) -> float:
@@ -66,6 +67,8 @@ class Candidate:
     @property
     def convincing(self) -> bool:
         """Whether it can only be breathing. The fainter it is, the longer it must keep time."""
+        if self.sustained:
+            return self.margin >= 1
         if self.sigmas < SURE_SIGMAS or self.margin < 1:
             return False
         bonus = CORROBORATED_BONUS if self.corroborated else 1.0

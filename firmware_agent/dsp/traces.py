@@ -40,3 +40,17 @@ class Traces:
     def noise_variance(self, width_s: float) -> Floats:
         """Each trace's noise after `smooth` at this width."""
         return smoothed_variance(self._density, width_s)
+
+    def merged(self, weights: Floats) -> "Traces":
+        """A weighted sum of the rows, as one trace."""
+        merged = Trace(
+            key="merged",
+            values=weights @ self.values,
+            sampled=np.asarray(self.sampled.any(axis=0)),
+            noise_density=float(weights**2 @ self._density),
+            least_depth=1.0,
+            echo_size=float(self.echo_size.mean()),
+            on_body=True,
+            settled=bool(self.settled.any()),
+        )
+        return Traces([merged])

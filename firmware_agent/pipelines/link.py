@@ -6,17 +6,19 @@ import numpy as np
 
 from firmware_agent.config import Subject
 from firmware_agent.dsp.traces import Trace
-from firmware_agent.pipelines.series import PHASE, RSSI, Series
+from firmware_agent.pipelines.series import PHASE, RSSI, Quantity, Series
 from firmware_agent.records import Reads
 
 MAX_LINKS = 64  # 16 tags on 4 antennas
 
 
 class Link:
-    def __init__(self, epc: str, antenna: int, on_body: bool) -> None:
+    def __init__(
+        self, epc: str, antenna: int, on_body: bool, phase: Quantity, rssi: Quantity
+    ) -> None:
         self.on_body = on_body
-        self.phase = Series((epc, antenna, "phase"), PHASE, on_body)
-        self.rssi = Series((epc, antenna, "rssi"), RSSI, on_body)
+        self.phase = Series((epc, antenna, "phase"), phase, on_body)
+        self.rssi = Series((epc, antenna, "rssi"), rssi, on_body)
         self.has_phase = False
         self.last_read_s = -np.inf
 
@@ -48,7 +50,8 @@ class Link:
 class Links:
     """All the links of one subject's tags. A link appears with its first read."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Subject, phase: Quantity = PHASE, rssi: Quantity = RSSI) -> None:
+        self._quantities = phase, rssi
         self._subject = subject
         self._links: dict[tuple[str, int], Link] = {}
 
@@ -58,9 +61,12 @@ class Links:
     def add(self, reads: Reads, now_s: float) -> None:
         for key in sorted(set(zip(reads.epc.tolist(), reads.antenna.tolist(), strict=True))):
             if key not in self._links and len(self._links) < MAX_LINKS:
-                self._links[key] = Link(*key, on_body=self._subject.wears(key[0]))
+                self._links[key] = Link(*key, self._subject.wears(key[0]), *self._quantities)
         for (epc, antenna), link in self._links.items():
             link.add(reads[(reads.epc == epc) & (reads.antenna == antenna)], now_s)
+
+    def own(self, reads: Reads) -> Reads:
+        return reads.of_tags(self._subject.site_of)
 
     def on_body(self, reads: Reads) -> bool:
         """Whether any of the reads is of a tag on the body."""

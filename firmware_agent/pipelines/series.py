@@ -1,12 +1,12 @@
 """The phase or the RSSI of one tag at one antenna: raw values in, hop offsets out."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
 from firmware_agent.dsp import grid, movement, noise, phase
-from firmware_agent.dsp.hop_offsets import Offsets, fit_offsets
+from firmware_agent.dsp.hop_offsets import Offsets, channel_means, fit_offsets
 from firmware_agent.dsp.traces import Trace
 from firmware_agent.records import Floats, Ints
 
@@ -32,6 +32,7 @@ class Quantity:
     most_noise: float
     least_jump: float
     echo_size: float
+    wander_density: float = 0.0  # slow noise, which the reads' scatter does not show
 
 
 # 0.1 rad is 2.6 mm. The least depth, 0.7 mm, is more than a heartbeat moves the chest. Past the
@@ -65,6 +66,8 @@ class Series:
         self.quantity = quantity
         self._on_body = on_body
         self._noise_sd = quantity.least_noise
+        # Where frequencies are unknown, this may tell how alike the given channels are.
+        self.likeness: Callable[[Ints], Floats | None] = lambda _: None
         self.forget()
 
     def forget(self) -> None:
@@ -130,12 +133,20 @@ class Series:
             key=self.key,
             values=values,
             sampled=sampled,
-            noise_density=max(density, noise.noise_density(latest)),
+            noise_density=max(density, noise.noise_density(latest)) + self.quantity.wander_density,
             least_depth=self.quantity.least_depth,
             echo_size=self.quantity.echo_size,
             on_body=self._on_body,
             settled=self._offsets.smooth or time_s[-1] - time_s[0] >= SETTLED_S,
         )
+
+    def channel_means(self, channels: Ints) -> Floats | None:
+        """The mean on each of these channels; None unless all have been read."""
+        own, index = np.unique(self._channel, return_inverse=True)
+        if not np.isin(channels, own).all():
+            return None
+        means = channel_means(index, self._values, self.quantity.circular)
+        return means[np.searchsorted(own, channels)]
 
     def stale(self) -> bool:
         """Whether the latest corrected values show that the offsets no longer hold."""
@@ -165,6 +176,7 @@ class Series:
                 noise_sd=self._noise_sd,
                 scale=self.quantity.breath_size,
                 circular=self.quantity.circular,
+                likeness=None if channels[0] > 0 else self.likeness(channels),
             )
             self._fitted_channels = channels
             self._refit_at_s = now_s + REFIT_SHARE * (self._time_s[-1] - self._time_s[0])

@@ -1,6 +1,7 @@
 """Follows one person's breathing through a set of traces, whatever produced them."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,9 +23,14 @@ CLEAN_SIGMAS = 30.0  # quality 1
 # The skew is averaged over ten breaths, and must be clearly wrong before the waveform is turned.
 SKEW_MEMORY, SKEW_TO_INVERT = 0.9, -0.08
 
+Search: TypeAlias = Callable[[Traces, Floats], list[search.Candidate]]
+
 
 class BreathTracker:
-    def __init__(self) -> None:
+    def __init__(self, find: Search = search.candidates, floor: float = 0.0) -> None:
+        """`floor` is the share of a typical breath that something else may reach."""
+        self._floor = floor
+        self._find = find
         self._history = History()
         self._yardstick = Yardstick()
         self._signature: Signature | None = None
@@ -32,6 +38,7 @@ class BreathTracker:
         self._provisional = False  # the signature was learnt before the hop offsets settled
         self._breaths_since_found = 0
         self._skew = 0.0
+        self._settled_s: Floats = np.empty(0)  # counted for the rate, and followed by a proof
         self._learnt_until_s = -np.inf
         self._found_at_s = -np.inf
         self._reshaped_at_s = -np.inf  # earlier breaths were seen in a different waveform
@@ -45,6 +52,10 @@ class BreathTracker:
         if self._signature:
             self._signature.forget(key)
             self._reshaped_at_s = self._history.last_peak_s
+
+    @property
+    def following(self) -> bool:
+        return self._signature is not None
 
     @property
     def relearning(self) -> bool:
@@ -76,7 +87,7 @@ class BreathTracker:
         return max(OVERDUE_S, OVERDUE_PERIODS * self._period_s)
 
     def _search(self, traces: Traces, times_s: Floats) -> None:
-        accepted = (c for c in search.candidates(traces, times_s) if self._accepts(c, traces))
+        accepted = (c for c in self._find(traces, times_s) if self._accepts(c, traces))
         if candidate := next(accepted, None):
             body = np.flatnonzero(traces.on_body)
             self._signature = Signature([traces.keys[i] for i in body], candidate.gains[body])
@@ -103,9 +114,12 @@ class BreathTracker:
         period_s, history = self._period_s, self._history
         filtered = mixing.Filtered.of(traces, period_s)
         mix = mixing.mix(filtered, gains, misfits)
-        swings = breaths.find_swings(mix, times_s)
-        swings = counting.counted(swings[swings.time_s >= self._found_at_s], period_s)
-        found = proof.proven(swings, period_s, float(np.abs(gains).max()), history.lately)
+        every = breaths.find_swings(mix, times_s)
+        every = every[every.time_s >= self._found_at_s]
+        swings = counting.counted(every, period_s)
+        found = proof.proven(
+            swings, period_s, float(np.abs(gains).max()), history.lately, self._floor
+        )
 
         all_seen_from_s = times_s[traces.seen.argmax(axis=1).max()]
         oldest_s = max(now_s - FADING_S, self._reshaped_at_s, all_seen_from_s + period_s)
@@ -113,7 +127,7 @@ class BreathTracker:
         new_s = self._admit(found, traces, gains, now_s)
         self._learn(signature, traces, filtered, mix, found, now_s)
 
-        peaks_s = self._peaks_for_rate(traces, swings, times_s)
+        peaks_s = self._peaks_for_rate(traces, every, swings, times_s)
         noise_sd = float(mix.noise_sd[-GRID_HZ:].min())
         doubt_sd = max(noise_sd, float(mix.stray_sd[-GRID_HZ:].min()) / 2)
         rise = mix.height[-int(period_s * GRID_HZ) :]
@@ -156,8 +170,14 @@ class BreathTracker:
             self._proven_period_s = float(np.median(np.diff(found.time_s[-4:])))
         return tuple(new.time_s.tolist())
 
-    def _peaks_for_rate(self, traces: Traces, swings: breaths.Swings, times_s: Floats) -> Floats:
-        peaks_s = swings.time_s[swings.time_s <= self._history.last_peak_s + 3 * self._period_s]
+    def _peaks_for_rate(
+        self, traces: Traces, every: breaths.Swings, counted: breaths.Swings, times_s: Floats
+    ) -> Floats:
+        # A change to a slower pace must not uncount the quick breaths before it.
+        kept_s = counting.still_there(self._settled_s, every)
+        peaks_s = np.union1d(counted.time_s, kept_s)
+        self._settled_s = peaks_s[peaks_s < self._history.last_peak_s + counting.SAME_PEAK_S]
+        peaks_s = peaks_s[peaks_s <= self._history.last_peak_s + 3 * self._period_s]
         sampled = np.asarray(traces.sampled[traces.on_body].any(axis=0))
         seen = grid.bridged(sampled, UNSEEN_PERIODS * self._period_s)
         return counting.with_unseen(peaks_s, times_s, seen)

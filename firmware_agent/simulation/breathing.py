@@ -75,6 +75,10 @@ class Breathing:
             (*self.pauses, (start_s, start_s + length_s)),
         )
 
+    def after(self, start_s: float) -> Self:
+        """The waveform from that time on, before any pause is added."""
+        return type(self)(self.height[int(start_s * SAMPLE_HZ) :], self.peaks_s - start_s)
+
     def scaled(self, times_s: list[float], factors: list[float]) -> Self:
         """Breathe more or less deeply, by a factor interpolated between the given times."""
         factor = np.interp(np.arange(len(self.height)) / SAMPLE_HZ, times_s, factors)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from firmware_agent.planning.budget import phase_noise_rad
 from firmware_agent.records import Floats, Ints, Reads
 from firmware_agent.simulation import car
 from firmware_agent.simulation.propagation import RadioPath
@@ -18,16 +19,13 @@ HIDDEN_LOSS_DB = 55.0
 FOREIGN_RSSI_DBM = -57.0
 PHASE_STEP_RAD = 2 * np.pi / 1024
 RSSI_STEP_DB = 0.5
+FIXED_CREEP_SHARE = 0.5  # for a tag on a stand, whose phase still drifts
+ROCKING_HZ = 0.55
 
 
 def simulate(scene: Scene) -> Iterator[Reads]:
     """The scene's reads, in batches. The same scene always gives the same reads."""
     return _Reader(scene).batches()
-
-
-def phase_noise_rad(rssi_dbm: Floats) -> Floats:
-    """As in public Impinj R420 logs: 0.01 rad at -40 dBm and 0.11 rad at -68 dBm."""
-    return np.asarray(np.maximum(0.008, 0.01 * 11 ** ((-40 - rssi_dbm) / 28)))
 
 
 class _Reader:
@@ -36,11 +34,12 @@ class _Reader:
         self._rng = rng = np.random.default_rng(scene.seed)
         turns = [s.turns for s in scene.sleepers for _ in range(2)]
         turns += [()] * (scene.foreign_tags + (scene.driver.tags if scene.driver else 0))
+        turns += [()] * (len(scene.bed.layout.tags) if scene.bed else 0)
         # A sleeper may lie at any angle to the antenna; a belt's tags all face one way.
         least_facing = 0.9 if scene.driver else 0.45
         self._epcs = np.array([epc_of(tag) for tag in range(len(turns))])
         self._paths = {
-            (tag, antenna): RadioPath(rng, spans, scene.seconds, scene.creep_mm, least_facing)
+            (tag, antenna): RadioPath(rng, spans, scene.seconds, self._creep_mm(tag), least_facing)
             for tag, spans in enumerate(turns)
             for antenna in range(1, scene.antennas + 1)
         }
@@ -69,6 +68,10 @@ class _Reader:
             order = np.argsort(time_s)
             order = order[time_s[order] <= self._scene.seconds]
             yield self._measure(time_s[order], tag[order], antenna[order])
+
+    def _creep_mm(self, tag: int) -> float:
+        fixed = self._scene.bed and tag >= self._scene.first_bed_tag
+        return self._scene.creep_mm * (FIXED_CREEP_SHARE if fixed else 1)
 
     def _measure(self, time_s: Floats, tag: Ints, antenna: Ints) -> Reads:
         scene, rng, count = self._scene, self._rng, len(time_s)
@@ -121,6 +124,8 @@ class _Reader:
         stroll_m = 3 + 0.4 * np.sin(2 * np.pi * np.outer(time_s, self._stroll_hz)).sum(axis=1)
         visitor_m = np.where(during(time_s, self._scene.visitor), stroll_m, np.nan)
         gain = self._paths[tag, antenna].round_trip(time_s, frequency_mhz, motion_m, visitor_m)
+        if (bed := self._scene.bed) and tag >= self._scene.first_bed_tag:
+            return gain * bed.reply(tag - self._scene.first_bed_tag, time_s, frequency_mhz)
         return np.asarray(gain * 10 ** (level_dbm / 20))
 
     def _motion_mm(self, person: int, on_abdomen: bool, time_s: Floats) -> Floats:
@@ -128,7 +133,8 @@ class _Reader:
         if on_abdomen:  # it leads the chest a little
             motion_mm = sleeper.abdomen_mm * sleeper.breathing.at(time_s + 0.1)
         else:
-            motion_mm = sleeper.chest_mm * sleeper.breathing.at(time_s)
+            motion_mm = sleeper.chest_mm * sleeper.breathing.at(time_s) * (not sleeper.garment)
+        motion_mm += self._scene.rocking_mm / 2 * np.sin(2 * np.pi * ROCKING_HZ * time_s)
         motion_mm += sleeper.heartbeat_mm / 2 * np.sin(2 * np.pi * self._pulse_hz[person] * time_s)
         for other in self._scene.sleepers:
             if other is not sleeper:

@@ -24,4 +24,6 @@ def drowsy_drive(seed: int = 1) -> Scene:
 def knitted_night(seed: int = 1) -> Scene:
     """The same night with a knitted tag, whose stretch shows in RSSI."""
     scene = night(seed)
-    return replace(scene, sleepers=(replace(scene.sleepers[0], stretch_db=4, turns=()),))
+    return replace(
+        scene, sleepers=(replace(scene.sleepers[0], stretch_db=4, garment=True, turns=()),)
+    )

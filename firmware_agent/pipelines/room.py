@@ -1,0 +1,104 @@
+"""The tags around the beds. Each hears every sleeper, so they are followed together."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from firmware_agent.config import Subject
+from firmware_agent.dsp.separation import Separator
+from firmware_agent.dsp.traces import Trace, Traces
+from firmware_agent.pipelines.link import Links
+from firmware_agent.pipelines.series import PHASE, RSSI
+from firmware_agent.pipelines.stirring import SLACK_S, Stirring
+from firmware_agent.pipelines.worn import IN_SIGHT_S
+from firmware_agent.records import Reads
+
+# These tags are fixed, so no cloth wanders, and a breath moves them less than a worn one.
+ECHO_PHASE = replace(PHASE, least_depth=0.010, wander_density=1e-5)
+ECHO_RSSI = replace(RSSI, least_depth=0.08, least_noise=0.15, wander_density=1e-3)
+GROSS_SPEED_RAD_PER_S = 0.45  # a sigh close to the line of sight reaches about 0.3
+# A movement shakes everyone's tags. It proves one life only if their tags shake this much more.
+MOVER_RATIO = 1.4
+
+
+@dataclass(frozen=True)
+class View:
+    """One second of the room, by sleeper."""
+
+    tags_read: set[str]
+    traces: dict[str, Traces] = field(default_factory=dict)
+    changed: bool = False  # every echo is different from now on
+    mover: str | None = None
+
+
+class Room:
+    def __init__(self, subjects: Sequence[Subject]) -> None:
+        self._subjects = subjects
+        self.shared = len(subjects) > 1
+        self.reset()
+
+    def reset(self) -> None:
+        self._links = {s.name: Links(s, ECHO_PHASE, ECHO_RSSI) for s in self._subjects}
+        self._stirring = Stirring(GROSS_SPEED_RAD_PER_S)
+        self._shaken = dict.fromkeys(self._links, 0.0)
+        self._separator: Separator | None = None
+        self._keys: list[Hashable] = []
+        self._now_s = -np.inf
+        self._view = View(set())
+
+    def view(self, reads: Reads, now_s: float) -> View:
+        """Every sleeper's pipeline asks each second; the first does the work."""
+        if now_s != self._now_s:
+            self._now_s, self._view = now_s, self._look(reads, now_s)
+        return self._view
+
+    def refit_soon(self, now_s: float) -> None:
+        for links in self._links.values():
+            for link in links:
+                link.refit_soon(now_s)
+
+    def _look(self, reads: Reads, now_s: float) -> View:
+        read = {name for name, links in self._links.items() if links.on_body(reads)}
+        settled, speeds = reads[reads.time_s > self._stirring.settled_s], {}
+        for name, links in self._links.items():
+            links.add(links.own(settled), now_s)
+            in_sight = links.in_sight(now_s, IN_SIGHT_S)
+            speeds[name] = [link.phase.speed_rad_per_s(now_s) for link in in_sight]
+        moving = self._stirring.step(list(speeds.values()), now_s)
+        going_on = self._stirring.in_doubt or now_s <= self._stirring.settled_s + SLACK_S
+        for name, own in speeds.items():
+            self._shaken[name] = going_on * (self._shaken[name] + sum(own) / max(len(own), 1))
+        if moving:
+            return self._change(read, self._mover())
+        traces = {
+            name: [trace for link in links for trace in link.traces(now_s)]
+            for name, links in self._links.items()
+        }
+        if self._stirring.in_doubt:
+            return View(read)
+        stale = [link.stale() for links in self._links.values() for link in links]
+        if 2 * sum(stale) > len(stale):
+            return self._change(read, None)
+        return View(read, self._apart(traces))
+
+    def _apart(self, sides: dict[str, list[Trace]]) -> dict[str, Traces]:
+        if len(sides) == 1 or not all(sides.values()):
+            return {name: Traces(own) for name, own in sides.items() if own}
+        first, second = sides.values()
+        both = Traces(first + second)
+        if self._separator is None or both.keys != self._keys:
+            self._separator = Separator(np.arange(len(both.keys)) < len(first))
+            self._keys = both.keys
+        return {n: own for n, own in zip(sides, self._separator.apart(both), strict=True) if own}
+
+    def _change(self, read: set[str], mover: str | None) -> View:
+        self._separator = None
+        for links in self._links.values():
+            links.forget()
+        return View(read, changed=True, mover=mover)
+
+    def _mover(self) -> str | None:
+        most, *others = sorted(self._shaken, key=lambda name: -self._shaken[name])
+        clear = all(self._shaken[most] > MOVER_RATIO * self._shaken[name] for name in others)
+        return most if clear else None

@@ -1,0 +1,1 @@
+"""Where to put the antenna and the tags for sensing without contact."""
