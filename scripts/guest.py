@@ -27,7 +27,7 @@ MACHINES = {
         "-M raspi3b -serial null -serial stdio -dtb {folder}/bcm2837-rpi-3-b.dtb"
         " -drive file={card},format=raw,if=sd",
         "ttyS1",
-        "maxcpus=1 systemd.watchdog_sec=0",
+        "systemd.watchdog_sec=0",
     ),
 }
 

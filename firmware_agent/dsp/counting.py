@@ -19,6 +19,9 @@ RHYTHM_WEIGHT = 1.3
 LOPSIDED_POWER = 0.5
 PAUSE_PERIODS = 3.0  # a longer interval is a pause, and costs no more
 MAX_SKIPPED = 4
+# A faint swing that crowds a neighbour is a breath about half the time, and counts as half.
+DOUBTFUL_DEPTH, CROWDED_SHARE = 0.3, 0.85
+SLOWING = 1.25  # from here the rhythm starts to skip real breaths; chosen on 33 real waveforms
 SAME_PEAK_S = 0.3  # refits move a peak by less
 
 
@@ -56,10 +59,29 @@ def _cost(periods: float) -> float:
     return RHYTHM_WEIGHT * math.log(min(periods, PAUSE_PERIODS)) ** 2
 
 
-def still_there(peaks_s: Floats, swings: Swings) -> Floats:
-    """The present times of those earlier peaks that the waveform still has."""
-    near = np.abs(np.subtract.outer(swings.time_s, peaks_s)) < SAME_PEAK_S
-    return swings.time_s[near.any(axis=1)]
+class Count:
+    """Keeps a change to a much slower pace from uncounting the quick breaths before it."""
+
+    def __init__(self) -> None:
+        self._peaks_s: Floats = np.empty(0)
+        self._periods_s: Floats = np.empty(0)  # the pace at which each was first counted
+
+    def step(self, every: Swings, counted: Swings, period_s: float) -> Swings:
+        """The counted swings, and those that were counted at a quicker pace."""
+        same = np.abs(np.subtract.outer(every.time_s, self._peaks_s)) < SAME_PEAK_S
+        first_periods_s = np.where(same, self._periods_s, period_s).min(axis=1, initial=period_s)
+        kept = np.isin(every.sample, counted.sample) | (period_s > SLOWING * first_periods_s)
+        self._peaks_s, self._periods_s = every.time_s[kept], first_periods_s[kept]
+        return every[kept]
+
+
+def beyond_doubt(swings: Swings) -> Swings:
+    if len(swings) < 3:
+        return swings
+    gaps_s = np.diff(swings.time_s, prepend=-np.inf, append=np.inf)
+    usual_s = np.median(np.diff(swings.time_s[-9:]))
+    crowded = np.minimum(gaps_s[:-1], gaps_s[1:]) < CROWDED_SHARE * usual_s
+    return swings[~(crowded & (swings.depth < DOUBTFUL_DEPTH))]
 
 
 def with_unseen(peaks_s: Floats, times_s: Floats, seen: Mask) -> Floats:

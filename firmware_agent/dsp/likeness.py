@@ -17,12 +17,13 @@ SPREADS = 2.0  # other marks count as unlike at this many of their own deviation
 
 def channel_likeness(phases_rad: Sequence[Floats], levels_db: Sequence[Floats]) -> Floats:
     """A correlation for each pair of channels, from other series' means on each channel."""
-    first, *others = phases_rad
-    marks = [np.sin(2 * first) / (2 * PHASE_SPAN_RAD), np.cos(2 * first) / (2 * PHASE_SPAN_RAD)]
-    # Phase repeats across the band, but its difference between two tags changes only slowly.
-    gaps = [
-        wrap(other - first - np.angle(np.exp(2j * (other - first)).sum()) / 2) for other in others
-    ]
-    marks += [mark / (SPREADS * mark.std() + 1e-9) for mark in (*gaps, *levels_db)]
+    marks, measured = [], list(levels_db)
+    if phases_rad:
+        first, *others = phases_rad
+        marks = [part(2 * first) / (2 * PHASE_SPAN_RAD) for part in (np.sin, np.cos)]
+        # Phase repeats across the band, but its difference between two tags changes only slowly.
+        for gap in (other - first for other in others):
+            measured.append(wrap(gap - np.angle(np.exp(2j * gap).sum()) / 2))
+    marks += [mark / (SPREADS * mark.std() + 1e-9) for mark in measured]
     distances = sum(np.subtract.outer(mark, mark) ** 2 for mark in marks)
     return np.asarray(np.exp(-0.5 * distances))

@@ -42,10 +42,8 @@ class GarmentPipeline(WornPipeline):
         others = [other for other in self._links if other is not link]
         phases = [each.phase.channel_means(channels) for each in (link, *others)]
         levels = [other.rssi.channel_means(channels) for other in others]
-        known = [means for means in phases if means is not None]
-        if not known:
-            return None
-        return channel_likeness(known, [means for means in levels if means is not None])
+        known = [[means for means in each if means is not None] for each in (phases, levels)]
+        return channel_likeness(*known) if any(known) else None
 
 
 def _cancel(traces: dict[Link, list[Trace]], reference: Link) -> None:

@@ -38,7 +38,7 @@ class BreathTracker:
         self._provisional = False  # the signature was learnt before the hop offsets settled
         self._breaths_since_found = 0
         self._skew = 0.0
-        self._settled_s: Floats = np.empty(0)  # counted for the rate, and followed by a proof
+        self._count = counting.Count()
         self._learnt_until_s = -np.inf
         self._found_at_s = -np.inf
         self._reshaped_at_s = -np.inf  # earlier breaths were seen in a different waveform
@@ -127,7 +127,8 @@ class BreathTracker:
         new_s = self._admit(found, traces, gains, now_s)
         self._learn(signature, traces, filtered, mix, found, now_s)
 
-        peaks_s = self._peaks_for_rate(traces, every, swings, times_s)
+        counted = self._count.step(every, swings, period_s)
+        rate_bpm, irregularity = self._rate(traces, counted, times_s, now_s)
         noise_sd = float(mix.noise_sd[-GRID_HZ:].min())
         doubt_sd = max(noise_sd, float(mix.stray_sd[-GRID_HZ:].min()) / 2)
         rise = mix.height[-int(period_s * GRID_HZ) :]
@@ -140,8 +141,8 @@ class BreathTracker:
             new_peaks_s=new_s,
             withdrawn_peaks_s=withdrawn_s,
             period_s=period_s,
-            rate_bpm=rate.rate_bpm(peaks_s, now_s),
-            irregularity=rate.irregularity(peaks_s, now_s),
+            rate_bpm=rate_bpm,
+            irregularity=irregularity,
             quality=min(1.0, 1 / (CLEAN_SIGMAS * doubt_sd)),
             waveform=shown - shown.mean(),
         )
@@ -170,17 +171,20 @@ class BreathTracker:
             self._proven_period_s = float(np.median(np.diff(found.time_s[-4:])))
         return tuple(new.time_s.tolist())
 
-    def _peaks_for_rate(
-        self, traces: Traces, every: breaths.Swings, counted: breaths.Swings, times_s: Floats
-    ) -> Floats:
-        # A change to a slower pace must not uncount the quick breaths before it.
-        kept_s = counting.still_there(self._settled_s, every)
-        peaks_s = np.union1d(counted.time_s, kept_s)
-        self._settled_s = peaks_s[peaks_s < self._history.last_peak_s + counting.SAME_PEAK_S]
-        peaks_s = peaks_s[peaks_s <= self._history.last_peak_s + 3 * self._period_s]
+    def _rate(
+        self, traces: Traces, swings: breaths.Swings, times_s: Floats, now_s: float
+    ) -> tuple[float | None, float]:
+        """The rate and its irregularity."""
+        swings = swings[swings.time_s <= self._history.last_peak_s + 3 * self._period_s]
         sampled = np.asarray(traces.sampled[traces.on_body].any(axis=0))
         seen = grid.bridged(sampled, UNSEEN_PERIODS * self._period_s)
-        return counting.with_unseen(peaks_s, times_s, seen)
+        all_s, sure_s = (
+            counting.with_unseen(peaks_s, times_s, seen)
+            for peaks_s in (swings.time_s, counting.beyond_doubt(swings).time_s)
+        )
+        most_bpm, least_bpm = rate.rate_bpm(all_s, now_s), rate.rate_bpm(sure_s, now_s)
+        rate_bpm = round((most_bpm + least_bpm) / 2, 2) if most_bpm and least_bpm else most_bpm
+        return rate_bpm, rate.irregularity(all_s, now_s)
 
     def _learn(
         self,

@@ -63,7 +63,7 @@ class Layout:
         return range(sleeper, len(self.tags), self.bed.sleepers)
 
     def hearing(self, chest: Chest) -> tuple[Floats, Floats]:
-        """How well the tags show each of a row of chests (from 1 up, they do), and each tag's part."""
+        """How well the tags show each chest (from 1 up, they do), and each tag's part in it."""
         tags = self.tags[:, None]
         out, full = (round_trip(self.antenna, tags, chest, breath) for breath in (0, LYING_DEPTH))
         noise_rad = budget.phase_noise_rad(

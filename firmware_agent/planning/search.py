@@ -68,7 +68,7 @@ def plan(
 
 
 def layout_of(bed: Bed, genes: Floats, antenna: Floats | None = None) -> Layout:
-    """Genes run from 0 to 1: three for the antenna, then each tag's place on the edge and height."""
+    """From genes of 0 to 1: the antenna's three, then each tag's way round the edge and height."""
     left, right, head, foot = np.array([0, bed.width_m, 0, bed.length_m]) + CLEARANCE_M * np.array(
         [-1, 1, -1, 1]
     )
