@@ -21,15 +21,16 @@ from pydantic import (
     model_validator,
 )
 
-from firmware_agent.identity import person_prefix, written_site
+from firmware_agent.identity import WIFI, person_prefix, written_site
 from firmware_agent.text import parse_epc, parse_name
 
 MAX_SUBJECTS = 4  # more would leave each tag too few of one reader's reads
 MAX_TAGS = 16
 SERIAL_SCHEMES = ("mercury", "r2000", "m100")
+WIFI_SCHEMES = ("csi", "esp32")
 READER_URLS = (
     '"llrp://reader.local:5084", "mercury:///dev/serial/by-id/NAME" (or r2000, m100)'
-    ' or "file:night.csv"'
+    ', "file:night.csv", or for WiFi "csi:/run/capture" or "esp32:///dev/ttyUSB0"'
 )
 BELT_TAGS = (3, 8)  # fewer cannot cancel vibration; more starve each other of reads
 
@@ -71,11 +72,15 @@ class Tag(Table):
 
 class Subject(Table):
     name: Name
-    sensing: Annotated[Literal["worn", "garment", "contactless", "belt"], _ANY_CASE] = "worn"
+    sensing: Annotated[Literal["worn", "garment", "contactless", "belt", "wifi"], _ANY_CASE] = (
+        "worn"
+    )
     tags: tuple[Tag, ...] = ()  # without a list, those that `tag write` has given this name
 
     def site_of(self, epc: str) -> str | None:
         """Where a tag sits on this subject; None for a foreign tag."""
+        if self.sensing == "wifi":
+            return "none" if epc == WIFI else None
         if not self.tags:
             return written_site(self.name, epc)
         return next((tag.site for tag in self.tags if tag.epc == epc), None)
@@ -98,6 +103,8 @@ class Subject(Table):
         low, high = BELT_TAGS
         if self.sensing == "belt" and self.tags and not low <= len(self.tags) <= high:
             raise ValueError(f"tags: list {low} to {high} for a belt")
+        if self.sensing == "wifi" and self.tags:
+            raise ValueError('sensing = "wifi" uses no tags; remove them')
         return self
 
 
@@ -129,14 +136,14 @@ class Reader(Table):
     @classmethod
     def _known_kind(cls, url: str) -> str:
         scheme, _, rest = parse_name(url).partition(":")
-        is_port = scheme.lower() in SERIAL_SCHEMES and rest.startswith("///")
-        if not (is_port or (scheme.lower() == "file" and rest.strip("/."))):
+        is_port = scheme.lower() in (*SERIAL_SCHEMES, "esp32") and rest.startswith("///")
+        if not (is_port or (scheme.lower() in ("file", "csi") and rest.strip("/."))):
             _check_address(url, ("llrp",), READER_URLS)
         return url.strip()
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.recording is None and self.region is None:
+        if self.recording is None and self.scheme not in WIFI_SCHEMES and self.region is None:
             raise ValueError('region is missing; add region = "fcc", "etsi", "china" or "japan"')
         if (self.phase_deg_per_count is None) != (self.phase_modulus is None):
             raise ValueError("set phase_deg_per_count and phase_modulus together")
@@ -346,6 +353,17 @@ class Settings(Table):
             raise ValueError('a car has one driver; list one subject, with sensing = "belt"')
         if profile == "bedside" and "belt" in sensings:
             raise ValueError('sensing = "belt" needs profile = "seatbelt" at the top of the file')
+        if "wifi" in sensings and len(sensings) > 1:
+            raise ValueError("a WiFi link watches one person; list only them")
+        reader = info.data.get("reader")
+        if (
+            reader
+            and not reader.recording
+            and (reader.scheme in WIFI_SCHEMES) != ("wifi" in sensings)
+        ):
+            raise ValueError(
+                'sensing = "wifi" goes with a reader.url of csi: or esp32:; change one'
+            )
         if sensings.count("contactless") > 2:
             raise ValueError(
                 'one reader can part two "contactless" sleepers; put tags on the others'

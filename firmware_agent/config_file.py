@@ -1,6 +1,7 @@
 """Reads the settings file, and explains what is wrong with it."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -85,8 +86,8 @@ def _document(path: Path) -> dict[str, Any]:
         if isinstance(document.get(table), dict) and isinstance(document[table].get(key), str):
             document[table][key] = str(path.parent / document[table][key])
     match document:
-        case {"reader": {"url": str(url)}} if url[:5].lower() == "file:" and url[5:]:
-            document["reader"]["url"] = f"file:{path.parent / url[5:].removeprefix('//')}"
+        case {"reader": {"url": str(url)}} if found := re.fullmatch(r"(?i)(file|csi):(.+)", url):
+            document["reader"]["url"] = f"{found[1]}:{path.parent / found[2].removeprefix('//')}"
     return document
 
 

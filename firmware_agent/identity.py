@@ -8,6 +8,7 @@ import hashlib
 import unicodedata
 from functools import lru_cache
 
+WIFI = "wifi"  # stands for the EPC in the reads of WiFi packets
 MARK = "BEA7"
 EPC_DIGITS = 24
 SITE_CODES = {"none": "00", "chest": "01", "abdomen": "02", "reference": "03"}

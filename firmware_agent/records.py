@@ -1,6 +1,6 @@
 """What flows through the unit: reads in, records out."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -11,10 +11,22 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+Complexes: TypeAlias = NDArray[np.complex128]
+
+TONE_MHZ = 0.3125
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelState:
+    """What one WiFi packet says of its channel."""
+
+    tones_mhz: Floats  # from the channel's centre, rising
+    values: Complexes  # a row for each pair of antennas
+    source: Hashable = None  # packets with different sources cannot be compared
 
 
 class Read(NamedTuple):
-    """One reply from one tag. What the reader does not report is NaN, or channel 0."""
+    """One tag's reply, or one WiFi packet. What is not reported is NaN, or channel 0."""
 
     time_s: float
     epc: str
@@ -23,6 +35,7 @@ class Read(NamedTuple):
     frequency_mhz: float
     phase_rad: float
     rssi_dbm: float
+    state: ChannelState | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +49,20 @@ class Reads:
     frequency_mhz: Floats
     phase_rad: Floats
     rssi_dbm: Floats
+    state: NDArray[np.object_] | None = None  # only for WiFi
 
     @classmethod
     def of(cls, rows: Iterable[Read] = ()) -> Self:
-        types = (float, str, np.int64, np.int64, float, float, float)
+        rows = list(rows)
+        types = [float, str, np.int64, np.int64, float, float, float]
+        types += [object] * bool(rows and rows[0].state)
         columns = list(zip(*rows, strict=True)) or [()] * len(types)
-        return cls(*(np.array(c, dtype=t) for c, t in zip(columns, types, strict=True)))
+        return cls(*(np.array(c, dtype=t) for c, t in zip(columns, types, strict=False)))
 
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
-        columns = zip(*(batch._columns() for batch in batches), strict=True)
+        filled = [batch for batch in batches if len(batch)] or batches[:1]
+        columns = zip(*(batch._columns() for batch in filled), strict=True)
         return cls(*map(np.concatenate, columns))
 
     def rows(self) -> Iterable[Read]:
@@ -66,7 +83,7 @@ class Reads:
         return len(self.time_s)
 
     def _columns(self) -> list[NDArray[Any]]:
-        return [getattr(self, name) for name in Read._fields]
+        return [column for name in Read._fields if (column := getattr(self, name)) is not None]
 
 
 class State(StrEnum):

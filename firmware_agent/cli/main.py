@@ -252,3 +252,16 @@ def plan(
     from firmware_agent.planning.layout import Bed
 
     plan_bed(Bed(width / 100, length / 100, sleepers, chest / 100), tags, antenna, output)
+
+
+@main.command()
+@click.argument("control", type=FILE)
+@click.option("--first", type=click.IntRange(1, 177), default=149, help="The lowest channel.")
+@click.option("--count", type=click.IntRange(2, 5), default=5, help="Adjacent 20 MHz channels.")
+@click.option("--dwell-ms", type=click.IntRange(20, 500), default=100, help="On each.")
+def sweep(control: Path, first: int, count: int, dwell_ms: int) -> None:
+    """Step the access point whose hostapd socket is CONTROL through its WiFi channels."""
+    from firmware_agent.cli.live import stop_on_signals
+    from firmware_agent.readers.csi.sweep import sweep
+
+    sweep(control, range(first, first + 4 * count, 4), dwell_ms / 1000, stop_on_signals())

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from firmware_agent.identity import WIFI
 from firmware_agent.outputs.json_lines import encode
 from firmware_agent.readers.census import Census
 from firmware_agent.readers.recording import Recording
@@ -35,6 +36,9 @@ def list_tags(path: Path, as_json: bool) -> None:
 
 def _starter(census: Census, format_name: str) -> str:
     tags = census.tags()
+    if WIFI in tags:
+        heading = f"# {format_name}, {census.seconds:.0f} s. Save this, and pass it with --config."
+        return f'{heading}\n[[subjects]]\nname = "bed1"\nsensing = "wifi"'
     lines = [
         f"# {format_name}, {census.seconds:.0f} s, tags found: {len(tags)}",
         "# The most often read are chosen. Keep those on the sleeper, and give each its site",

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dposv, dtbtrs
 from scipy.ndimage import uniform_filter1d
 
 from firmware_agent.dsp import phase
 from firmware_agent.dsp.grid import GRID_HZ, smooth
-from firmware_agent.records import Floats, Ints
+from firmware_agent.records import Complexes, Floats, Ints
 
 # The curve's prior: its power is spread evenly up to 0.6 Hz, around a slow baseline.
 LEVEL_STIFFNESS = 0.13
@@ -116,7 +115,7 @@ def _priors(covariance: Floats) -> list[_Prior]:
 
 
 @lru_cache(maxsize=8)
-def _delay_patterns(relative_mhz: tuple[float, ...]) -> NDArray[np.complex128]:
+def _delay_patterns(relative_mhz: tuple[float, ...]) -> Complexes:
     return np.asarray(np.exp(-2j * np.outer(SLOPES_RAD_PER_MHZ, relative_mhz)))
 
 

@@ -7,6 +7,8 @@ from firmware_agent.records import Floats
 
 # Above the fastest breathing, and below the rate at which readers hop.
 QUIET_BAND_HZ = (1.5, 3.0)
+SPAN_S = 12
+INTERPOLATION_LOSS = 2.5  # samples drawn between two others have lost this much of their noise
 
 
 def read_noise_sd(steps: Floats) -> float:
@@ -28,3 +30,11 @@ def noise_density(trace: Floats) -> float:
     band = np.sort(power[low:high])
     # The median ignores harmonics of the breath; for noise it is ln 2 of the mean.
     return float(band[len(band) // 2] / np.log(2) / (taper @ taper) / GRID_HZ)
+
+
+def sparse_density(trace: Floats, stride: int) -> float:
+    """The same, where only every `stride`th sample is new. It counts quick breaths as noise."""
+    # A fourth difference leaves a fiftieth of a breath of eight samples, and 70 times the noise.
+    bends = np.diff(trace[::stride], 4)
+    # The median ignores the corners of a breath; for noise it is 0.455 of the mean.
+    return float(np.median(bends**2) / 0.455 / 70 * INTERPOLATION_LOSS * stride / GRID_HZ)

@@ -43,8 +43,10 @@ class Separator:
         self._last = directions
         sizes = np.linalg.norm(directions * noise_sd, axis=0)
         weights = sizes[:, None] * np.linalg.pinv(directions) / noise_sd.T
+        # A motion that lies mostly by the bedfellow may be theirs, so it proves nothing.
+        own = self._shares(directions).diagonal() >= 0.5
         return [
-            traces.merged(row) if size else None for row, size in zip(weights, sizes, strict=True)
+            traces.merged(row) if mine else None for row, mine in zip(weights, own, strict=True)
         ]
 
     def _present_directions(self, band: Floats, noise_sd: Floats) -> Floats:

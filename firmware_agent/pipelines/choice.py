@@ -24,3 +24,7 @@ class LivePipelines:
                 from firmware_agent.pipelines.belt import BeltPipeline  # only it needs tensorly
 
                 return BeltPipeline(subject)
+            case "wifi":
+                from firmware_agent.pipelines.wifi import WifiPipeline
+
+                return WifiPipeline()

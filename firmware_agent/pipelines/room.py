@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from firmware_agent.records import Reads
 # These tags are fixed, so no cloth wanders, and a breath moves them less than a worn one.
 ECHO_PHASE = replace(PHASE, least_depth=0.010, wander_density=1e-5)
 ECHO_RSSI = replace(RSSI, least_depth=0.08, least_noise=0.15, wander_density=1e-3)
-GROSS_SPEED_RAD_PER_S = 0.45  # a sigh close to the line of sight reaches about 0.3
+GROSS_SPEED_RAD_PER_S = 0.15  # over a sleeper's tags: a turn gives 0.2 to 0.5, a sigh about 0.03
 # A movement shakes everyone's tags. It proves one life only if their tags shake this much more.
 MOVER_RATIO = 1.4
 
@@ -64,11 +65,11 @@ class Room:
         for name, links in self._links.items():
             links.add(links.own(settled), now_s)
             in_sight = links.in_sight(now_s, IN_SIGHT_S)
-            speeds[name] = [link.phase.speed_rad_per_s(now_s) for link in in_sight]
-        moving = self._stirring.step(list(speeds.values()), now_s)
+            speeds[name] = fmean([link.phase.speed_rad_per_s(now_s) for link in in_sight] or [0])
+        moving = self._stirring.step([max(speeds.values())], now_s)
         going_on = self._stirring.in_doubt or now_s <= self._stirring.settled_s + SLACK_S
-        for name, own in speeds.items():
-            self._shaken[name] = going_on * (self._shaken[name] + sum(own) / max(len(own), 1))
+        for name, speed in speeds.items():
+            self._shaken[name] = going_on * (self._shaken[name] + speed)
         if moving:
             return self._change(read, self._mover())
         traces = {

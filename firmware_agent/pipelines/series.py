@@ -13,7 +13,6 @@ from firmware_agent.records import Floats, Ints
 MIN_SPAN_S = 3.0  # less cannot hold a breath and its noise
 MIN_STEPS = 10  # pairs of reads within a dwell, to measure noise from
 SAME_DWELL_S = 0.25
-NOISE_SPAN_S = 12.0
 SETTLED_S = 21.0  # two FCC hop cycles
 MAX_CHANNELS = 128  # twice the largest regional plan
 # Offsets are refitted after this share of the window: each second at first, then every 10 s.
@@ -128,7 +127,7 @@ class Series:
         span_s = time_s[-1] - time_s[recent][0]
         density = 1.2 * self._noise_sd**2 * span_s / len(time_s[recent])
         first, last = np.flatnonzero(sampled)[[0, -1]]
-        latest = values[first : last + 1][-int(NOISE_SPAN_S * grid.GRID_HZ) :]
+        latest = values[first : last + 1][-int(noise.SPAN_S * grid.GRID_HZ) :]
         return Trace(
             key=self.key,
             values=values,
@@ -156,7 +155,7 @@ class Series:
 
     @property
     def _recent(self) -> slice:
-        return slice(np.searchsorted(self._time_s, self._time_s[-1] - NOISE_SPAN_S), None)
+        return slice(np.searchsorted(self._time_s, self._time_s[-1] - noise.SPAN_S), None)
 
     def _steps_within_dwells(self, which: slice) -> Floats:
         same = (np.diff(self._channel[which]) == 0) & (np.diff(self._time_s[which]) < SAME_DWELL_S)

@@ -26,12 +26,13 @@ class Stirring:
         """The next second will tell whether the body is moving."""
         return self._fast_seconds > 0
 
-    def step(self, groups_rad_per_s: Sequence[Sequence[float]], now_s: float) -> bool:
-        """Whether someone is moving, as half the tags of any one group tell."""
+    def step(self, speeds_rad_per_s: Sequence[float], now_s: float) -> bool:
+        """Whether someone is moving, as at least half the speeds tell."""
         under_way = now_s <= self._until_s + SLACK_S
         limit = self._gross_rad_per_s / 2 if under_way else self._gross_rad_per_s
-        fast = any(g and 2 * sum(speed > limit for speed in g) >= len(g) for g in groups_rad_per_s)
-        self._fast_seconds = self._fast_seconds + 1 if fast else 0
+        fast = sum(speed > limit for speed in speeds_rad_per_s)
+        most = fast and 2 * fast >= len(speeds_rad_per_s)
+        self._fast_seconds = self._fast_seconds + 1 if most else 0
         if self._fast_seconds >= (1 if under_way else GROSS_SECONDS):
             self._until_s = max(now_s, self._until_s)
         return now_s <= self._until_s

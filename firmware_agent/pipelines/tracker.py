@@ -54,6 +54,11 @@ class BreathTracker:
             self._reshaped_at_s = self._history.last_peak_s
 
     @property
+    def depth(self) -> float:
+        """A typical breath, in least depths; 0 if none is known."""
+        return self._yardstick.largest
+
+    @property
     def following(self) -> bool:
         return self._signature is not None
 

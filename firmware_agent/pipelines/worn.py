@@ -26,7 +26,7 @@ class WornPipeline:
         self._links.add(reads[reads.time_s > self._stirring.settled_s], now_s)
         tags_read = self._links.on_body(reads)
         in_sight = self._links.in_sight(now_s, IN_SIGHT_S)
-        if self._stirring.step([[link.phase.speed_rad_per_s(now_s) for link in in_sight]], now_s):
+        if self._stirring.step([link.phase.speed_rad_per_s(now_s) for link in in_sight], now_s):
             self._new_posture()
             return Evidence(tags_read=tags_read, moving=tags_read, relearning=True)
 

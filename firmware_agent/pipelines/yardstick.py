@@ -28,6 +28,10 @@ class Yardstick:
     def known(self) -> bool:
         return bool(self._depths)
 
+    @property
+    def largest(self) -> float:
+        return max(self._depths.values(), default=0.0)
+
     def note(self, traces: Traces, gains: Floats) -> None:
         self._depths = dict(zip(traces.keys, np.abs(gains).tolist(), strict=True))
 
@@ -61,5 +65,5 @@ class Yardstick:
     def _size(self, traces: Traces) -> float:
         """On the traces that are in sight now."""
         depths = np.array([self._depths.get(key, 0.0) for key in traces.keys])
-        least = WEAK_TAG_SHARE * max(self._depths.values(), default=0.0)
+        least = WEAK_TAG_SHARE * self.largest
         return float(depths[traces.seen[:, -1]].max(initial=least))

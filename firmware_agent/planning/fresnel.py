@@ -7,10 +7,9 @@ the first Fresnel zone, and reflection outside it. Points are in metres along th
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import fresnel
 
-from firmware_agent.records import Floats
+from firmware_agent.records import Complexes, Floats
 
 WAVELENGTH_M = 0.325  # at 922 MHz; the European band is 6 % longer
 # A breath moves the front and the back as in the paper; the sides are our estimate.
@@ -20,8 +19,6 @@ CROSS_SECTION_M2 = 0.07
 NEAREST_M = 0.3  # closer in, a chest is no point and the echo stops growing
 # The paper's least changes that show a breath.
 LEAST_DB, LEAST_RAD = 0.3, 0.033
-
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,7 @@ def round_trip(
     chest: Chest,
     breath: Floats | float,
     wavelength_m: Floats | float = WAVELENGTH_M,
-) -> Complex:
+) -> Complexes:
     """The reply over that of an empty room. `breath` is 0 when out and 1 when in."""
     sight = tag - antenna
     length = _norm(sight)
@@ -73,7 +70,7 @@ def strengths(antenna: Floats, tag: Floats, chest: Chest) -> tuple[Floats, Float
     return changes(round_trip(antenna, tag, chest, 0.0), round_trip(antenna, tag, chest, 1.0))
 
 
-def changes(out: Complex, full: Complex) -> tuple[Floats, Floats]:
+def changes(out: Complexes, full: Complexes) -> tuple[Floats, Floats]:
     ratio = full / out
     return np.abs(20 * np.log10(np.abs(ratio))) / LEAST_DB, np.abs(np.angle(ratio)) / LEAST_RAD
 
@@ -83,7 +80,7 @@ def _motion_m(cosine: Floats) -> Floats:
     return np.asarray(np.where(cosine > 0, FRONT_M, BACK_M) * cosine**2 + SIDE_M * (1 - cosine**2))
 
 
-def _knife_edge(v: Floats) -> Complex:
+def _knife_edge(v: Floats) -> Complexes:
     sine, cosine = fresnel(v)
     return np.asarray((1 + 1j) / 2 * ((0.5 - cosine) - 1j * (0.5 - sine)))
 

@@ -7,6 +7,7 @@ from firmware_agent.pipelines.evidence import Pipeline
 from firmware_agent.published.chest_and_abdomen import ChestAndAbdomen
 from firmware_agent.published.knitted_garment import KnittedGarment
 from firmware_agent.published.lungtrack import LungTrack
+from firmware_agent.published.respiradio import RespiRadio
 from firmware_agent.published.seat_belt import SeatBelt
 
 CHAINS: dict[str, Callable[[Subject], Pipeline]] = {
@@ -14,6 +15,7 @@ CHAINS: dict[str, Callable[[Subject], Pipeline]] = {
     "garment": KnittedGarment,
     "contactless": LungTrack,
     "belt": SeatBelt,
+    "wifi": RespiRadio,
 }
 
 

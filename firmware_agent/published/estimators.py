@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm
 
-from firmware_agent.records import Floats
+from firmware_agent.records import Complexes, Floats
 
 RECENT = 10  # estimates, from which a measure's variance is taken
 LEAST_SD_BPM = 0.5
@@ -14,7 +14,7 @@ EM_PASSES = 5
 DRIFT_SD_BPM = 0.5  # how far the true rate may move in a second
 
 
-def quinn_offset(spectrum: np.typing.NDArray[np.complex128], peak: int) -> float:
+def quinn_offset(spectrum: Complexes, peak: int) -> float:
     """Where between its neighbours a peak lies, in bins (Quinn 1994). It needs no taper."""
     below, above = (float((spectrum[peak + k] / spectrum[peak]).real) for k in (-1, 1))
     from_below, from_above = below / (1 - below + 1e-12), -above / (1 - above + 1e-12)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_agent.config import Subject
+from firmware_agent.identity import WIFI
 from firmware_agent.records import Reads
 
 MAX_TAGS = 10_000  # a warehouse's file must not fill the memory
@@ -14,6 +15,11 @@ LEAST_SECONDS = 20.0
 LEAST_READS_PER_S = 6.0  # below this, two reads seldom share a 0.2 s dwell
 WEAK_DBM = -62.0
 NAMED_STRANGERS = 12
+STILL = {
+    "worn": "the tags were read well but did not move like breathing; check that they are worn",
+    "contactless": "no tag showed the chest's echo; place them as `breathwatch plan` says",
+    "wifi": "no echo kept a rhythm; put the sender and the receiver either side of the bed",
+}
 
 
 @dataclass
@@ -66,12 +72,16 @@ class Census:
         found = self.tags()
         own = [epc for epc in epcs if epc in found]
         if not own:
+            if WIFI in found:
+                return ['these are WiFi packets; set sensing = "wifi", and list no tags']
             others = ", ".join(list(found)[:3]) or "none"
             return [f"none of the tags was read; check the EPCs (most read here: {others})"]
         short = f"the recording lasts {self.seconds:.0f} s; record at least {LEAST_SECONDS:.0f} s"
         return [short] * (self.seconds < LEAST_SECONDS) + self.weaknesses(own)
 
     def weaknesses(self, read_epcs: Iterable[str]) -> list[str]:
+        if WIFI in self.tags():
+            return []
         best = max((self._tags[epc] for epc in read_epcs), key=lambda tag: tag.reads)
         rate = self.reads_per_s(best)
         checks = {
@@ -89,7 +99,9 @@ class Census:
 
     def why_no_breathing(self, subject: Subject) -> str:
         reasons = self.obstacles(filter(subject.wears, self.tags()))
-        still = "the tags were read well but did not move like breathing; check that they are worn"
+        if subject.sensing == "wifi" and WIFI not in self.tags():
+            reasons = ["there are no WiFi packets; check sensing, and the capture"]
+        still = STILL.get(subject.sensing, STILL["worn"])
         return f"No breathing found for {subject.name}: {'; also, '.join(reasons) or still}."
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from firmware_agent.clock import Clock
-from firmware_agent.config import Reader
+from firmware_agent.config import WIFI_SCHEMES, Reader
 from firmware_agent.readers.driver import Driver
 from firmware_agent.readers.llrp import LlrpDriver
 from firmware_agent.readers.playback import Playback
@@ -24,6 +24,10 @@ def driver_for(settings: Reader, clock: Clock, epc_prefix: str = "") -> Driver:
     """A reader that can filter reads only the tags that start with `epc_prefix`."""
     if settings.recording:
         return Playback(settings.recording, clock)
+    if settings.scheme in WIFI_SCHEMES:
+        from firmware_agent.readers.csi.stream import Esp32Port, GrowingCapture
+
+        return (Esp32Port if settings.scheme == "esp32" else GrowingCapture)(settings.device)
     if settings.scheme in DIALECTS:
         return SerialDriver(settings, DIALECTS[settings.scheme](settings))
     return LlrpDriver(settings, epc_prefix if settings.tag_filter else "")

@@ -18,6 +18,8 @@ class PhaseWatch:
         self._unchanged = 0
 
     def screen(self, read: Read) -> Read:
+        if read.state:
+            return read
         if math.isnan(read.phase_rad) or read.phase_rad == self._last_rad:
             self._unchanged += 1
         else:

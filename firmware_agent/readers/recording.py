@@ -4,12 +4,15 @@ import csv
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 from firmware_agent.errors import RecordingError
+from firmware_agent.readers.csi import esp32
+from firmware_agent.readers.csi.captures import HEAD_BYTES, Decoder, decoder_for
 from firmware_agent.readers.formats import FORMATS, RowParser, recognise
 from firmware_agent.readers.ordering import Repairs, in_order
 from firmware_agent.records import Read, Reads
@@ -22,6 +25,10 @@ BATCH_READS = 256
 # Past this many bad rows and this share, the file is wrong rather than damaged.
 TOLERATED_ROWS, TOLERATED_SHARE = 20, 0.2
 OPENING_ROWS = 200
+CHUNK_BYTES = 1 << 16
+
+Stream: TypeAlias = io.BufferedReader | gzip.GzipFile
+Parser: TypeAlias = Callable[[Sequence[str]], Read]
 
 
 class Recording:
@@ -38,8 +45,7 @@ class Recording:
         except OSError as error:
             raise RecordingError(f"{path}: {error.strerror}; check the path") from None
         try:
-            self._lines = self._numbered_lines()
-            self._parse = self._read_header()
+            self._rows = self._open()
         except RecordingError:
             self.close()
             raise
@@ -54,7 +60,7 @@ class Recording:
         self._file.close()
 
     def __iter__(self) -> Iterator[Reads]:
-        rows = self._rows()
+        rows = self._rows
         opening = list(islice(rows, OPENING_ROWS))
         self._check_opening(opening)
         reads = in_order(chain(opening, rows), self.repairs)
@@ -82,16 +88,46 @@ class Recording:
                 f"Cut-off or unreadable rows skipped: {self.bad_rows} ({self._first_fault})."
             )
         if self._ends_early:
-            notes.append("The compressed file is cut off or damaged; it was read up to there.")
+            notes.append("The file is cut off or damaged; it was read up to there.")
         return notes
 
     def _error(self, message: str) -> RecordingError:
         return RecordingError(f"{self.path}: {message}")
 
-    def _numbered_lines(self) -> Iterator[tuple[int, str]]:
-        try:
+    def _open(self) -> Iterator[Read]:
+        with self._reading():
             packed = self._file.peek(2).startswith(b"\x1f\x8b")
             data = gzip.GzipFile(fileobj=self._file) if packed else self._file
+            if decoder := decoder_for(data.peek(HEAD_BYTES)[:HEAD_BYTES]):
+                self.format = decoder.name
+                return self._packets(data, decoder)
+            self._lines: Iterator[tuple[int, str]] = self._numbered_lines(data)
+            return self._text_rows(self._read_header())
+        raise self._error("the compressed file is damaged from its start; copy it again")
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            self._ends_early = True
+        except OSError as error:
+            raise self._error(f"{error.strerror}; copy the file again") from None
+
+    def _packets(self, data: Stream, decoder: Decoder) -> Iterator[Read]:
+        any_read = False
+        with self._reading():
+            while chunk := data.read1(CHUNK_BYTES):
+                for read in decoder.feed(chunk):
+                    any_read = True
+                    yield read
+                self.bad_rows, self._first_fault = decoder.damaged, "damaged packets"
+        self._ends_early |= decoder.cut_off
+        if not any_read:
+            raise self._error(f"this {decoder.name} holds no whole packet of CSI; capture it again")
+
+    def _numbered_lines(self, data: Stream) -> Iterator[tuple[int, str]]:
+        with self._reading():
             # Only titles and unused columns hold more than ASCII, so the code page cannot matter.
             self._text = io.TextIOWrapper(data, encoding_of(data.peek(4)), errors="replace")
             for number, line in enumerate(iter(lambda: self._text.readline(MAX_LINE_CHARS), ""), 1):
@@ -102,16 +138,15 @@ class Recording:
                         f"line {number} is over {MAX_LINE_CHARS} characters; is this a CSV?"
                     )
                 yield number, line.rstrip("\n")
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            self._ends_early = True
-        except OSError as error:
-            raise self._error(f"{error.strerror}; copy the file again") from None
 
-    def _read_header(self) -> RowParser:
+    def _read_header(self) -> Parser:
         for number, line in islice(self._lines, MAX_TITLE_LINES):
             header = _cells(line, _delimiter(line))
             if not any(header[1:]):  # a spreadsheet has put a whole ItemTest header in one cell
                 header = header[0].split(",")
+            if header[0].strip().upper() == esp32.MARK:  # a row, as it needs no header
+                self.format, self._lines = esp32.NAME, chain([(number, line)], self._lines)
+                return esp32.parse
             if layout := recognise(header):
                 self.format = layout.name
                 try:
@@ -119,11 +154,12 @@ class Recording:
                 except ValueError as error:
                     raise self._error(f"line {number}: {error}") from None
         raise self._error(
-            f"no header of a known format ({', '.join(f.name for f in FORMATS)}). Save it as CSV"
+            f"no header of a known format ({', '.join(f.name for f in FORMATS)}), nor a WiFi"
+            " capture (Intel 5300, Atheros, Nexmon, ESP32). Save it as CSV"
             " under the header time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm"
         )
 
-    def _rows(self) -> Iterator[Read]:
+    def _text_rows(self, parse: Parser) -> Iterator[Read]:
         delimiter, good = "", 0
         for number, line in self._lines:
             if not line.strip(DELIMITERS + ' "\x1a') or line.startswith(("#", "//")):
@@ -131,8 +167,8 @@ class Recording:
             # ItemTest writes semicolon rows under a comma header, so the rows decide.
             delimiter = delimiter if good else _delimiter(line)
             try:
-                read = self._parse(_cells(line, delimiter))
-            except ValueError as error:
+                read = parse(_cells(line, delimiter))
+            except (ValueError, OverflowError) as error:
                 self.bad_rows += 1
                 self._first_fault = self._first_fault or f"line {number}: {error}"
                 if self.bad_rows > max(TOLERATED_ROWS, TOLERATED_SHARE * good):

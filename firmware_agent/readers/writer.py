@@ -25,6 +25,8 @@ class RecordingWriter:
     def write(self, reads: Reads) -> None:
         if not len(reads):
             return
+        if reads.state is not None:
+            raise RecordingError("CSV cannot hold WiFi packets; keep the capture tool's own file")
         data = (("" if self.count else HEADER) + csv_rows(reads)).encode()
         if self._path.suffix.lower() == ".gz":
             data = gzip.compress(data, mtime=0)  # a whole member, so the file is valid after each

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_agent.planning import budget, fresnel
 from firmware_agent.planning.layout import LYING_DEPTH, Layout
-from firmware_agent.records import Floats
+from firmware_agent.records import Complexes, Floats
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.propagation import LIGHT_M_PER_US
 from firmware_agent.simulation.spans import Spans
@@ -34,7 +34,7 @@ class TaggedBed:
     layout: Layout
     occupants: tuple[Occupant, ...]
 
-    def reply(self, tag: int, time_s: Floats, frequency_mhz: Floats) -> fresnel.Complex:
+    def reply(self, tag: int, time_s: Floats, frequency_mhz: Floats) -> Complexes:
         """In root milliwatts, before the room's own echoes."""
         antenna, place = self.layout.antenna, self.layout.tags[tag]
         level = 10 ** (budget.rssi_dbm(antenna, place) / 20)

@@ -1,10 +1,9 @@
 """The radio path between one antenna and one tag."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from firmware_agent.records import Floats
+from firmware_agent.records import Complexes, Floats
 from firmware_agent.simulation.spans import Spans
 
 LIGHT_M_PER_US = 299.792458
@@ -43,7 +42,7 @@ class RadioPath:
 
     def round_trip(
         self, time_s: Floats, frequency_mhz: Floats, motion_m: Floats, visitor_m: Floats
-    ) -> NDArray[np.complex128]:
+    ) -> Complexes:
         """The complex gain out and back. `visitor_m` is NaN while nobody walks about."""
         posture = np.interp(time_s, self._turn_edges_s, self._posture_at_edge)
 

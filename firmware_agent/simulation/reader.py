@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit
 
 from firmware_agent.planning.budget import phase_noise_rad
-from firmware_agent.records import Floats, Ints, Reads
+from firmware_agent.records import Complexes, Floats, Ints, Reads
 from firmware_agent.simulation import car
 from firmware_agent.simulation.propagation import RadioPath
 from firmware_agent.simulation.scene import Scene, epc_of
@@ -100,9 +99,7 @@ class _Reader:
         )
         return reads[rng.random(count) < expit((rssi_dbm - SENSITIVITY_DBM) / 1.5)]
 
-    def _reply(
-        self, tag: int, antenna: int, time_s: Floats, frequency_mhz: Floats
-    ) -> NDArray[np.complex128]:
+    def _reply(self, tag: int, antenna: int, time_s: Floats, frequency_mhz: Floats) -> Complexes:
         """The noiseless reply, with its size in root milliwatts."""
         person, on_abdomen = divmod(tag, 2)
         motion_m = np.zeros(len(time_s))

@@ -3,8 +3,6 @@
 from collections import deque
 from collections.abc import Iterable
 
-import numpy as np
-
 from firmware_agent.config import Subject
 from firmware_agent.records import Reads
 
@@ -20,7 +18,7 @@ class Clips:
 
     def step(self, reads: Reads, raised: dict[str, str], t: int) -> dict[str, Reads]:
         """Clips by alarm id: once when it is raised, lest the power fail, and again when whole."""
-        self._seconds.append(reads)
+        self._seconds.append(reads if reads.state is None else Reads.of())  # CSV holds no WiFi
         self._open |= {alarm_id: (name, t) for alarm_id, name in raised.items()}
         whole = [alarm_id for alarm_id, (_, at) in self._open.items() if t >= at + AFTER_S]
         clips = {
@@ -31,6 +29,4 @@ class Clips:
         return {alarm_id: reads for alarm_id, reads in clips.items() if len(reads)}
 
     def _reads_of(self, name: str) -> Reads:
-        reads = Reads.join(list(self._seconds))
-        own = [epc for epc in set(reads.epc.tolist()) if self._subjects[name].site_of(epc)]
-        return reads[np.isin(reads.epc, own)]
+        return Reads.join(list(self._seconds)).of_tags(self._subjects[name].site_of)

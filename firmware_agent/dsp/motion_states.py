@@ -1,0 +1,34 @@
+"""A two-state hidden Markov model that tells breathing from other movement of the body."""
+
+import numpy as np
+import pywt
+from scipy.stats import expon, norm
+
+from firmware_agent.records import Floats
+
+TRANSITIONS = np.array([[0.92, 0.08], [0.4, 0.6]])  # from breathing, and from moving, each second
+MOVING_SPREAD = 5.0  # the paper's: moving spreads each feature this much further
+# While breathing, in breath depths: a second's deviation, and the RMS of what lies above 1.25 Hz.
+DEVIATION, QUICK = 0.5, 0.1
+
+
+def features(second: Floats) -> tuple[float, float]:
+    """Of about a second at 10 Hz: its deviation, and the RMS of its two finest wavelet levels."""
+    ramp = np.linspace(-1, 1, len(second))
+    level = second - np.polyval(np.polyfit(ramp, second, 2), ramp)
+    _, *details = pywt.wavedec(level, "haar", level=2)
+    return float(second.std()), float(np.sqrt(np.mean(np.concatenate(details) ** 2)))
+
+
+class MotionStates:
+    def __init__(self) -> None:
+        self._belief = np.array([1.0, 0.0])
+
+    def moving(self, deviation: float, quick: float) -> bool:
+        """Take one second's features, in breath depths."""
+        spread = np.array([1, MOVING_SPREAD])
+        log_likelihood = norm.logpdf(deviation, 0, DEVIATION * spread)
+        log_likelihood += expon.logpdf(quick**2, 0, (QUICK * spread) ** 2)
+        belief = self._belief @ TRANSITIONS * np.exp(log_likelihood - log_likelihood.max())
+        self._belief = belief / belief.sum()
+        return bool(self._belief[1] > 0.5)

@@ -1,0 +1,127 @@
+"""One WiFi link, on one channel or a sweep of them: packets in, a delay profile over time out."""
+
+from collections import Counter, deque
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_agent.dsp import csi, grid
+from firmware_agent.dsp.grid import GRID_HZ
+from firmware_agent.records import ChannelState, Complexes, Floats, Mask, Reads
+
+MAX_PACKETS_PER_S = 400  # more add work and no evidence
+MAX_CHANNELS = 5
+CHANNEL_MHZ = 20
+LOST_S = 3.0  # a sender or a channel that is silent this long has gone
+REFERENCE_S = 20.0  # many breaths, so that the reference holds none of them
+LEAST_LIKENESS = 0.5  # a packet less like its neighbours than this is garbled
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """On the shared grid. The channel as a whole has size 1."""
+
+    taps: Complexes  # link, tap, time
+    sampled: Mask
+    stride: int  # only every so many samples are new
+
+
+class _Channel:
+    def __init__(self, first: ChannelState) -> None:
+        self.tones_mhz = first.tones_mhz
+        self.reference = first.values / np.sqrt(np.mean(np.abs(first.values) ** 2))
+        self.visits: deque[tuple[float, Complexes]] = deque(maxlen=grid.SAMPLES + GRID_HZ)
+        self._seconds = 0
+
+    def add(self, time_s: Floats, packets: Complexes) -> None:
+        packets = csi.aligned(packets, self.reference, self.tones_mhz)
+        likeness = np.mean(packets * self.reference.conj(), axis=(1, 2)).real
+        sound = likeness >= LEAST_LIKENESS * np.median(likeness)
+        time_s, packets = time_s[sound], packets[sound]
+        if not len(packets):
+            return
+        self._seconds += 1
+        share = 1 / min(self._seconds, REFERENCE_S)
+        self.reference = (1 - share) * self.reference + share * packets.mean(axis=0)
+        # A visit is a sample's worth of packets; averaging them blurs whatever moves fast.
+        first = 0
+        while first < len(time_s):
+            end = int(np.searchsorted(time_s, time_s[first] + 0.9 / GRID_HZ))
+            self.visits.append((time_s[first:end].mean(), packets[first:end].mean(axis=0)))
+            first = end
+
+
+class Band:
+    def __init__(self) -> None:
+        self._source: Hashable = None
+        self._heard_s = -np.inf
+        self._channels: dict[float, _Channel] = {}
+        self._matrices: dict[float, Complexes] = {}
+
+    def add(self, reads: Reads, now_s: float) -> bool:
+        """Take a second's packets. True if the sender or the channels have changed."""
+        packets = [
+            (read.time_s, np.nan_to_num(read.frequency_mhz), read.state)
+            for read in reads[:: len(reads) // MAX_PACKETS_PER_S + 1].rows()
+            if read.state and read.state.values.any()
+        ]
+        sources = [(state.source, state.values.shape) for _, _, state in packets]
+        if sources and self._source not in sources and now_s - self._heard_s > LOST_S:
+            self._source, self._channels = Counter(sources).most_common(1)[0][0], {}
+            self._matrices = {}
+        packets = [p for p, source in zip(packets, sources, strict=True) if source == self._source]
+        if not packets:
+            return False
+        self._heard_s = now_s
+        for mhz in sorted({mhz for _, mhz, _ in packets})[:MAX_CHANNELS]:
+            times_s, _, states = zip(*(p for p in packets if p[1] == mhz), strict=True)
+            channel = self._channels.setdefault(mhz, _Channel(states[0]))
+            channel.add(np.array(times_s), np.array([state.values for state in states]))
+        self._channels = {
+            mhz: channel
+            for mhz, channel in sorted(self._channels.items())
+            if channel.visits and channel.visits[-1][0] > now_s - LOST_S
+        }
+        if self._channels.keys() == self._matrices.keys():
+            return False
+        self._matrices = self._stitched()
+        return True
+
+    def profile(self, now_s: float) -> Profile | None:
+        if not self._matrices:
+            return None
+        grid_s, parts, sampled, gaps_s = grid.grid_times(now_s), [], [], []
+        for mhz, channel in self._channels.items():
+            times_s, values = map(np.array, zip(*channel.visits, strict=True))
+            taps = values @ self._matrices[mhz]
+            place = np.interp(grid_s, times_s, np.arange(len(times_s)))
+            before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
+            parts.append(
+                taps[before] + (place - before)[:, None, None] * (taps[after] - taps[before])
+            )
+            sampled.append(grid.resample(times_s, times_s, now_s)[1] & (grid_s > times_s[0]))
+            gaps_s.append(
+                1 / max(np.sum(times_s > now_s - 5) / min(5, now_s - times_s[0] + 0.1), 1)
+            )
+        stride = max(round(max(gaps_s) * GRID_HZ), 1, len(parts))
+        return Profile(np.moveaxis(np.sum(parts, axis=0), 0, -1), np.any(sampled, axis=0), stride)
+
+    def _stitched(self) -> dict[float, Complexes]:
+        """What takes each channel's tones to its part of the profile."""
+        if not self._channels:
+            return {}
+        centres_mhz = np.array(list(self._channels))
+        # Channels that are not adjacent are laid side by side: that blurs delays, but not breaths.
+        width_mhz = CHANNEL_MHZ * np.ceil(
+            np.ptp(next(iter(self._channels.values())).tones_mhz) / CHANNEL_MHZ
+        )
+        tones_mhz = [c.tones_mhz + width_mhz * i for i, c in enumerate(self._channels.values())]
+        references = [channel.reference for channel in self._channels.values()]
+        matrix = csi.profile_matrix(np.concatenate(tones_mhz)) / np.sqrt(len(references[0]))
+        parts = zip(
+            csi.stitching(references, tones_mhz), np.split(matrix, len(tones_mhz)), strict=True
+        )
+        return {
+            mhz: turn[:, None] * part for mhz, (turn, part) in zip(centres_mhz, parts, strict=True)
+        }

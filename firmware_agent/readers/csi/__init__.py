@@ -1,0 +1,1 @@
+"""WiFi channel state, from the tools that capture it."""

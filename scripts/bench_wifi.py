@@ -1,0 +1,121 @@
+"""WiFi sensing in simulation: a 100 MHz sweep beside one channel, with someone walking about."""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from trials import WAVEFORMS, Score, judge, load_waveforms, rate_errors, table_row
+
+from firmware_agent.config import Settings, Subject
+from firmware_agent.dsp.grid import GRID_HZ
+from firmware_agent.dsp.rhythm import SPECTRUM_POINTS
+from firmware_agent.dsp.sine_filter import SineFilter
+from firmware_agent.monitor import Monitor
+from firmware_agent.published.choice import published_pipeline
+from firmware_agent.records import Floats, Reading, Record, State
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.scene import Sleeper
+from firmware_agent.simulation.wifi import SWEEP_MHZ, WifiRoom, simulate_wifi
+
+SETTINGS = Settings(subjects=(Subject(name="bed1", sensing="wifi"),))
+BANDS = {"100 MHz": (5, 3), "20 MHz": (1, 3), "20 MHz, one antenna": (1, 1)}  # channels, antennas
+PAUSE_AT_S, PAUSE_S, SECONDS = 100, 30, 140
+WALKER = ((0.0, 1e6),)
+SETTLED_BPM = 0.5
+
+
+def watch(room: WifiRoom, published: bool = False) -> list[Record]:
+    with threadpool_limits(1):
+        monitor = Monitor(SETTINGS, published_pipeline if published else None)
+        return list(monitor.replay(simulate_wifi(room)))
+
+
+def filtered(records: list[Record]) -> list[Record]:
+    """The live readings, with the rate from an EKF on the live waveform instead."""
+    follower, result = None, list[Record]()
+    for r in (r for r in records if isinstance(r, Reading) and r.rate_bpm and len(r.waveform)):
+        settled = r.waveform[: -3 * GRID_HZ]
+        if follower is None:
+            follower = SineFilter(r.rate_bpm or 0, 1 / GRID_HZ, settled[-8 * GRID_HZ :])
+        else:
+            follower.take(settled[-GRID_HZ:])
+        result.append(replace(r, rate_bpm=follower.mean_bpm))
+    return result
+
+
+def trial(waveforms: list[Breathing], band: str, seed: int) -> tuple[list[Floats], Score, bool]:
+    """Rate errors (live, EKF, published), alarms, and whether the room showed breath once empty."""
+    paced = Breathing.synthetic(SECONDS, 10 + seed % 12, seed, variation=0.03)
+    breathing = waveforms[seed % len(waveforms)] if waveforms else paced
+    breathing = breathing.with_pause(PAUSE_AT_S, PAUSE_S)
+    channels, antennas = BANDS[band]
+    room = WifiRoom(
+        breathing, SECONDS, seed, SWEEP_MHZ[:channels], antennas=antennas, walker=WALKER
+    )
+    live = watch(room)
+    errors = [rate_errors(r, breathing) for r in (live, filtered(live), watch(room, True))]
+    empty = (r for r in watch(replace(room, breathing=None)) if isinstance(r, Reading))
+    haunted = any(r.rate_bpm or r.state is State.BREATHING for r in empty)
+    return errors, judge(live, Sleeper("bed1", breathing), SECONDS, 20), haunted
+
+
+def mean_error(errors: Floats) -> str:
+    given = errors[np.isfinite(errors)]
+    return f"{given.mean():.2f} ({len(given) / len(errors):.0%})" if len(given) else "no rate"
+
+
+def settling_s(seed: int) -> tuple[float, float]:
+    """After a step from 14 to 16/min: the EKF, and the peak of a 30 s spectrum."""
+    step_s = 60
+    breathing = Breathing.synthetic(step_s, 14, variation=0).then(
+        Breathing.synthetic(60, 16, variation=0)
+    )
+    readings = [
+        r for r in watch(WifiRoom(breathing, 120, seed, walker=WALKER)) if isinstance(r, Reading)
+    ]
+    wave = np.concatenate(
+        [r.waveform[-GRID_HZ:] if len(r.waveform) else np.zeros(GRID_HZ) for r in readings]
+    )
+    follower, late_s = SineFilter(14, 1 / GRID_HZ, wave[32 * GRID_HZ : 40 * GRID_HZ]), [0.0, 0.0]
+    for t in range(41, len(readings) + 1):
+        follower.take(wave[(t - 1) * GRID_HZ : t * GRID_HZ])
+        window, points = wave[(t - 30) * GRID_HZ : t * GRID_HZ], 16 * SPECTRUM_POINTS
+        peak = np.argmax(np.abs(np.fft.rfft(window - window.mean(), points)))
+        for index, bpm in enumerate((follower.present_bpm, 60 * GRID_HZ * peak / points)):
+            if abs(bpm - 16) > SETTLED_BPM:
+                late_s[index] = t + 1 - step_s
+    return late_s[0], late_s[1]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rooms", type=int, default=21)
+    parser.add_argument("--seed", type=int, default=8000)
+    args = parser.parse_args()
+    seeds = range(args.seed, args.seed + args.rooms)
+    real = list(load_waveforms(WAVEFORMS, "bidmc*").values())
+    print(
+        "| Breathing | Band | Live | EKF on the live waveform | Published | Apnea alarm in time",
+        end="",
+    )
+    print(" | No sound in time | False alarms | Empty rooms with a rate |\n" + "|---" * 9 + "|")
+    with ProcessPoolExecutor() as pool:
+        for name, waveforms in (("Paced", []), ("Real", real)):
+            for band in BANDS:
+                errors, scores, haunted = zip(
+                    *pool.map(partial(trial, waveforms, band), seeds), strict=True
+                )
+                total = sum(scores, Score())
+                rates = (mean_error(np.concatenate(each)) for each in zip(*errors, strict=True))
+                alarms = (total.pauses - len(total.missed), len(total.silent))
+                false = len(total.false_apnea) + len(total.false_no_signal)
+                print(table_row(name, band, *rates, *alarms, false, sum(haunted)), flush=True)
+        ekf_s, spectrum_s = np.median(list(pool.map(settling_s, seeds)), axis=0)
+    print(f"\nMedian settling: EKF {ekf_s:.0f} s, 30 s spectrum {spectrum_s:.0f} s")
+
+
+if __name__ == "__main__":
+    main()
