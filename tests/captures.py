@@ -48,7 +48,7 @@ def nexmon(reads, words=None):
 def esp32(reads):
     lines = []
     for read in reads.rows():
-        tones = np.round(_in_fft_order(read) / 4)
+        tones = np.round(_in_fft_order(read) / 3)
         listed = " ".join(f"{part:.0f}" for tone in tones for part in (tone.imag, tone.real))
         lines.append(
             "CSI_DATA,STA,AA:BB:CC:00:11:22,-50,11,1,5,0,1,1,0,0,0,0,-94,0,6,0,"

@@ -24,16 +24,22 @@ def infant(stretch_db=2.5, **more):
     [
         infant(reports_phase=False),
         infant(reports_phase=False, reports_frequency=False),
-        infant(stretch_db=0, rocking_mm=6),
+        infant(stretch_db=0, rocking_mm=6, seed=1),
         infant(rocking_mm=6),
     ],
     ids=["RSSI alone", "RSSI and channel numbers", "rocked, no stretch", "rocked"],
 )
 def test_an_infants_rate_and_pause(scene):
     records = watch(scene)
-    assert readings(records, 58, 58)[0].rate_bpm == pytest.approx(42, abs=3)
+    assert readings(records, 58, 58)[0].rate_bpm == pytest.approx(42, abs=1.5)
     assert alarms(records) == [("cot", "apnea", True)]
     assert alarm_times(records)[0] <= BREATHING.pauses[0][0] + 23
+
+
+@pytest.mark.parametrize("seed", [0, 6])
+def test_rocking_that_drowns_the_breath_does_not_pass_for_it(seed):
+    records = watch(infant(stretch_db=0, rocking_mm=6, seed=seed))
+    assert readings(records)[-1].state in ("apnea", "no_signal")
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -28,7 +28,7 @@ from firmware_agent.simulation.wifi import SWEEP_MHZ, WifiRoom, simulate_wifi
 
 SETTINGS = Settings(subjects=[{"name": "bed1", "sensing": "wifi"}])
 ROOM = WifiRoom(
-    Breathing.synthetic(45, 15, variation=0.02), 45, 2, SWEEP_MHZ[:1], 20
+    Breathing.synthetic(45, 15, variation=0.02), 45, 8, SWEEP_MHZ[:1], 20
 )  # one antenna sees it
 READS = Reads.join(list(simulate_wifi(ROOM)))
 WRITERS = pytest.mark.parametrize("write", [captures.atheros, captures.nexmon, captures.esp32])

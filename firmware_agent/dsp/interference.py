@@ -1,4 +1,4 @@
-"""Takes out of some traces a motion that other traces witness."""
+"""Takes out of a tag's traces a motion that a reference tag shares, such as rocking."""
 
 from dataclasses import replace
 
@@ -9,24 +9,34 @@ from firmware_agent.records import Floats
 COMMON_SPAN_S = 20
 COMMON_SHARE = 0.5  # of a tag's motion, which a reference must explain
 # A reference that moves far less than the tag is only feeling the breath, and must not cancel it.
-MAX_COMMON_RATIO = 1.6
+MAX_COMMON_RATIO = 2.5
+# Echoes differ between tags, so about a fifth of the motion stays. It must count as noise.
+UNCANCELLED_S = 0.015
 
 
-def breathing_band(values: Floats) -> Floats:
-    """What lies between about 5 and 50 a minute."""
-    return smooth(values, 0.2) - smooth(values, 2.5)
+def moved_together(tag: Trace, reference: Trace) -> bool:
+    """Whether most of a tag's motion is the reference's too."""
+    own, common = _swings(tag), _swings(reference)
+    ratio = _ratio(own, common)
+    return abs(ratio) <= MAX_COMMON_RATIO and ratio * (own @ common) > COMMON_SHARE * (own @ own)
 
 
-def without_common_motion(tag: Trace, reference: Trace) -> Trace | None:
-    """A tag's trace less the reference's, if the two are mostly being moved together."""
-    recent = slice(-COMMON_SPAN_S * GRID_HZ, None)
-    own, common = (breathing_band(trace.values[recent]) for trace in (tag, reference))
-    ratio = float(own @ common / (common @ common + 1e-12))
-    explained = ratio * (own @ common) / (own @ own + 1e-12)
-    if explained < COMMON_SHARE or abs(ratio) > MAX_COMMON_RATIO:
-        return None
+def without(trace: Trace, reference: Trace) -> Trace:
+    common = _swings(reference)
+    ratio = _ratio(_swings(trace), common)
+    left_over = reference.noise_density + UNCANCELLED_S * float(common.var())
     return replace(
-        tag,
-        values=tag.values - ratio * reference.values,
-        noise_density=tag.noise_density + ratio**2 * reference.noise_density,
+        trace,
+        values=trace.values - ratio * reference.values,
+        noise_density=trace.noise_density + ratio**2 * left_over,
     )
+
+
+def _ratio(own: Floats, common: Floats) -> float:
+    return float(own @ common / (common @ common + 1e-12))
+
+
+def _swings(trace: Trace) -> Floats:
+    """What has lately lain between about 5 and 50 a minute."""
+    recent = trace.values[-COMMON_SPAN_S * GRID_HZ :]
+    return smooth(recent, 0.2) - smooth(recent, 2.5)

@@ -10,12 +10,15 @@ from firmware_agent.dsp.grid import GRID_HZ, smooth
 from firmware_agent.dsp.traces import Traces
 from firmware_agent.records import Floats, Mask
 
-QUICKEST_S, SLOWEST_S = 0.25, 1.5  # smoothings between which breathing outweighs noise and drift
+# Bands, as the smoothings on either side: where breathing outweighs noise and drift, and above it.
+BREATHING_S, HISS_S = (0.25, 1.5), (0.08, 0.2)
+OVER_HISS = 2.5  # hopping gives one chest a second motion, but it is as strong above the band
 SECOND_RATIO = 1.7  # a second motion has this much more power than any that noise gives
 LATELY_RATIO, LATELY_SHARE = 4.0, 0.02  # the same for a few seconds: over noise, and of the first
 LAGS = np.arange(1, 13) * GRID_HZ // 2
 UNTANGLE_S = 20  # less cannot tell two rhythms apart
 MAX_TANGLE = 0.5
+GUESSED_SHARE = 0.6  # a guess seeks one-sided motions, so it must find clearly one-sided ones
 OWN_SHARE = 0.65  # of a lone motion's power: with less on one side's tags, it is nobody's
 # One sleeper breathes alone while there is one motion, it is theirs, and the other side has
 # fallen to this share of its usual power. Breathing in step meets only the first.
@@ -34,10 +37,15 @@ class Separator:
 
     def apart(self, traces: Traces) -> list[Traces | None]:
         """One trace for each sleeper; None for one whose motion is not known."""
-        noise_sd = np.sqrt(traces.noise_variance(QUICKEST_S))[:, None]
-        band = smooth(traces.values, QUICKEST_S) - smooth(traces.values, SLOWEST_S)
-        band = (band * traces.seen / noise_sd)[:, traces.seen.any(axis=0)]
-        directions = self._present_directions(band, noise_sd)
+        noise_sd = np.sqrt(traces.noise_variance(BREATHING_S[0]))[:, None]
+        seen = traces.seen.any(axis=0)
+        band, hiss = (
+            ((smooth(traces.values, a) - smooth(traces.values, b)) * traces.seen / noise_sd)[
+                :, seen
+            ]
+            for a, b in (BREATHING_S, HISS_S)
+        )
+        directions = self._present_directions(band, hiss, noise_sd)
         # The trackers must not see a waveform turn over when an eigenvector does.
         directions = directions * np.copysign(1, np.sum(directions * self._last, axis=0))
         self._last = directions
@@ -49,8 +57,8 @@ class Separator:
             traces.merged(row) if mine else None for row, mine in zip(weights, own, strict=True)
         ]
 
-    def _present_directions(self, band: Floats, noise_sd: Floats) -> Floats:
-        plane, two = _motions(band)
+    def _present_directions(self, band: Floats, hiss: Floats, noise_sd: Floats) -> Floats:
+        plane, two = _motions(band, hiss)
         alone = self._alone(band, plane)
         if two and alone is None and _lately(band, plane, ALONE_SPANS_S[1])[1]:
             self._learn(band, plane, noise_sd)
@@ -81,14 +89,20 @@ class Separator:
     def _learn(self, band: Floats, plane: Floats, noise_sd: Floats) -> None:
         turn = _untangling_turn(np.linalg.pinv(plane) @ band)
         if turn is not None:
-            directions, self._untangled = plane @ turn, True
+            directions = plane @ turn
         elif not self._untangled:
             # One rhythm for both: the best guess is each side's purest direction.
             directions = plane @ eigh(plane.T * self._sides[0] @ plane, plane.T @ plane)[1]
         else:
             return
-        self._directions = noise_sd * directions[:, np.argsort(self._shares(directions)[1])]
-        self._usual = self._sides @ np.sum(plane**2, axis=1)
+        directions = directions[:, np.argsort(self._shares(directions)[1])]
+        least_share = 0.5 if turn is not None else GUESSED_SHARE
+        if (self._shares(directions).diagonal() >= least_share).all():
+            self._directions = noise_sd * directions
+            self._untangled = turn is not None
+            self._usual = self._sides @ np.sum(plane**2, axis=1)
+        elif not self._untangled:
+            self._directions = None
 
     def _shares(self, directions: Floats) -> Floats:
         """Of each direction's power, on each side."""
@@ -96,10 +110,11 @@ class Separator:
         return np.asarray(powers / (powers.sum(axis=0) + 1e-12))
 
 
-def _motions(band: Floats) -> tuple[Floats, bool]:
+def _motions(band: Floats, hiss: Floats) -> tuple[Floats, bool]:
     """The two strongest motions, as columns of their own size, and whether the second is real."""
     powers, axes = np.linalg.eigh(band @ band.T / band.shape[1])
-    two = powers[-2] > SECOND_RATIO * powers[:-2].max(initial=0.5)
+    noise = SECOND_RATIO * powers[:-2].max(initial=0.5), OVER_HISS * np.var(axes[:, -2] @ hiss)
+    two = powers[-2] > max(noise)
     return axes[:, :-3:-1] * np.sqrt(powers[:-3:-1].clip(0)), bool(two)
 
 

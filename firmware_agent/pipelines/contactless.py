@@ -21,6 +21,7 @@ class ContactlessPipeline:
         self._room = room
         self._tracker = BreathTracker(floor=BEDFELLOW_DEPTH if room.shared else ECHO_DEPTH)
         self._movement_s: tuple[float, float] | None = None  # since the last breath
+        self._rate_bpm: float | None = None
         room.reset()  # this may be a new start after a failure
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
@@ -31,11 +32,15 @@ class ContactlessPipeline:
         if moving := view.mover == self._name:
             self._note_movement(now_s)
         if (traces := view.traces.get(self._name)) is None:
-            return Evidence(tags_read=tags_read, moving=moving, relearning=self._tracker.relearning)
+            # A jolt hides the breath for a second, but does not change the rate.
+            rate_bpm, self._rate_bpm = None if view.changed else self._rate_bpm, None
+            relearning = self._tracker.relearning
+            return Evidence(tags_read, moving=moving, relearning=relearning, rate_bpm=rate_bpm)
 
         if self._tracker.fading(now_s):
             self._room.refit_soon(now_s)
         evidence = replace(self._tracker.step(traces, now_s), tags_read=tags_read)
+        self._rate_bpm = evidence.rate_bpm
         if evidence.new_peaks_s:
             self._movement_s = None
         # An empty bed and a still chest look the same, so both sound. This picks the sound.

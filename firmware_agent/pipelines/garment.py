@@ -4,7 +4,7 @@ from functools import partial
 
 from firmware_agent.config import Subject
 from firmware_agent.dsp import grid, line, search
-from firmware_agent.dsp.interference import without_common_motion
+from firmware_agent.dsp.interference import moved_together, without
 from firmware_agent.dsp.likeness import channel_likeness
 from firmware_agent.dsp.traces import Trace, Traces
 from firmware_agent.pipelines.link import Link
@@ -51,5 +51,5 @@ def _cancel(traces: dict[Link, list[Trace]], reference: Link) -> None:
     for common in [trace for trace in traces[reference] if trace.key == reference.phase.key]:
         for link, own in traces.items():
             has_phase = link.on_body and own and own[0].key == link.phase.key
-            if has_phase and (cleaned := without_common_motion(own[0], common)):
-                own[0], traces[reference] = cleaned, []
+            if has_phase and moved_together(own[0], common):
+                traces[link], traces[reference] = [without(trace, common) for trace in own], []
