@@ -132,6 +132,7 @@ def trial(
 def layouts(waveforms: list[Breathing], seeds: range) -> None:
     print("| Sleepers | Layout | Accuracy | Apnea alarm in time | No sound in time", end="")
     print(" | False apnea | False `no_signal` |\n" + "|---" * 7 + "|")
+    notes = []
     with ProcessPoolExecutor() as pool:
         for sleepers, setups in SETUPS.items():
             layout = search.plan(*BEDS[sleepers])
@@ -144,6 +145,24 @@ def layouts(waveforms: list[Breathing], seeds: range) -> None:
                     *map(len, (total.silent, total.false_apnea, total.false_no_signal)),
                 )
                 print(table_row(sleepers, setup.label, *cells), flush=True)
+            shown = sum(pool.map(partial(haunted, waveforms, layout), seeds[::2]))
+            notes.append(
+                f"For {sleepers}, an empty place showed a rate in {shown} of {len(seeds[::2])}."
+            )
+    print("", *notes, sep="\n")
+
+
+def haunted(waveforms: list[Breathing], layout: Layout, seed: int) -> bool:
+    """Whether the first sleeper's place shows a rate with nobody in it."""
+    scene = scene_of(waveforms, layout, Setup("", rolls=ROLLS_RAD), seed)
+    first, *others = scene.bed.occupants if scene.bed else ()
+    nobody = replace(first, breathing=Breathing.absent(scene.seconds))
+    scene = replace(scene, bed=TaggedBed(layout, (nobody, *others)))
+    with threadpool_limits(1):
+        records = Monitor(scene.settings()).replay(simulate(scene))
+        return any(
+            isinstance(r, Reading) and r.subject == first.name and r.rate_bpm for r in records
+        )
 
 
 def speed(waveforms: list[Breathing]) -> None:

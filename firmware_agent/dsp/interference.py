@@ -18,7 +18,8 @@ def moved_together(tag: Trace, reference: Trace) -> bool:
     """Whether most of a tag's motion is the reference's too."""
     own, common = _swings(tag), _swings(reference)
     ratio = _ratio(own, common)
-    return abs(ratio) <= MAX_COMMON_RATIO and ratio * (own @ common) > COMMON_SHARE * (own @ own)
+    explained = ratio * float(own @ common) > COMMON_SHARE * float(own @ own)
+    return explained and abs(ratio) <= MAX_COMMON_RATIO
 
 
 def without(trace: Trace, reference: Trace) -> Trace:

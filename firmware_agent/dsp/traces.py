@@ -41,13 +41,16 @@ class Traces:
         """Each trace's noise after `smooth` at this width."""
         return smoothed_variance(self._density, width_s)
 
-    def merged(self, weights: Floats) -> "Traces":
-        """A weighted sum of the rows, as one trace."""
+    def merged(self, weights: Floats, later: Floats, since: int) -> "Traces":
+        """One trace: a weighted sum of the rows, with the `later` weights from a sample on."""
+        steps = np.diff(self.values, prepend=self.values[:, :1])
         merged = Trace(
             key="merged",
-            values=weights @ self.values,
+            values=np.cumsum(
+                np.concatenate([weights @ steps[:, :since], later @ steps[:, since:]])
+            ),
             sampled=np.asarray(self.sampled.any(axis=0)),
-            noise_density=float(weights**2 @ self._density),
+            noise_density=float(later**2 @ self._density),
             least_depth=1.0,
             echo_size=float(self.echo_size.mean()),
             on_body=True,
