@@ -11,6 +11,8 @@ from firmware_agent.alarms.trips import CarInputs
 from firmware_agent.clock import Clock
 from firmware_agent.config import Settings
 from firmware_agent.monitor import Monitor
+from firmware_agent.outputs.page.server import PageServer
+from firmware_agent.outputs.page.site import Site
 from firmware_agent.outputs.panel import Panel
 from firmware_agent.outputs.pins import Pins
 from firmware_agent.outputs.reporter import Reporter
@@ -38,7 +40,12 @@ def run_agent(
         panel = stack.enter_context(Panel(pins, clock)) if pins else None
         reporter = stack.enter_context(Reporter(settings, clock))
         feed = stack.enter_context(Feed(driver, clock))
-        situation = Situation()
+        page = (
+            stack.enter_context(PageServer(settings.page, Site(settings)))
+            if settings.page
+            else None
+        )
+        situation, roll_call, reported = Situation(), RollCall(settings.subjects), list[str]()
 
         def publish(reads: Reads, records: list[Record]) -> None:
             nonlocal situation
@@ -50,16 +57,26 @@ def run_agent(
                     output.write(record)
             reporter.report(reads, records, situation, monitor.drafts)
 
-        t, roll_call, reported = 0, RollCall(settings.subjects), list[str]()
+        def tell_health(reads: Reads, records: list[Record]) -> None:
+            nonlocal reported
+            roll_call.add(reads)
+            problems = {"reader": feed.problem, **reporter.problems()}
+            if page:
+                page.site.show(reads, records, situation, problems)
+                problems = {**problems, "page": page.problem}
+            lines = [f"{part}: {problem}" for part, problem in problems.items() if problem]
+            lines += [] if feed.problem else roll_call.problems()
+            if lines != reported:
+                supervision.report(reported := lines)
+
+        t = 0
         while not clock.wait(stop, t + 1 + TRANSIT_S - clock.now()):
             t = max(t + 1, math.floor(clock.now() - TRANSIT_S))
             car = CarInputs(panel.car_moving if panel else None, reporter.told_moving())
             reads = feed.take()
-            publish(reads, monitor.advance(reads, t, feed.faulty(clock.now()), car))
+            records = monitor.advance(reads, t, feed.faulty(clock.now()), car)
+            publish(reads, records)
             supervision.heartbeat()
-            roll_call.add(reads)
-            unseen = [f"reader: {feed.problem}"] if feed.problem else roll_call.problems()
-            if (problems := [*unseen, *reporter.problems()]) != reported:
-                supervision.report(reported := problems)
+            tell_health(reads, records)
         supervision.stopping()
         publish(Reads.of(), monitor.finish())

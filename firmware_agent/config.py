@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from ipaddress import IPv4Interface
+from ipaddress import IPv4Interface, ip_address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -50,6 +50,13 @@ def _check_address(url: str, schemes: tuple[str, ...], example: str) -> None:
         raise ValueError(f"not an address that this release can use; write it like {example}")
     if parts.username is not None or parts.path.strip("/") or parts.query:
         raise ValueError(f"give only a host and a port, like {example}")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
 
 
 def _repeated(values: Iterable[Hashable]) -> Hashable | None:
@@ -251,6 +258,30 @@ class Uplink(Broker):
         return device
 
 
+class Page(Table):
+    host: Annotated[str, _ANY_CASE] = "127.0.0.1"
+    port: Annotated[int, Field(ge=1024, le=65_535, strict=True)] = 8080
+    password: SecretStr | None = None
+
+    @field_validator("host")
+    @classmethod
+    def _an_address(cls, host: str) -> str:
+        try:
+            return host if host == "localhost" else str(ip_address(host))
+        except ValueError:
+            raise ValueError(
+                'write "0.0.0.0" for every network, or one address of this unit'
+            ) from None
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        if self.password is None and not is_loopback(self.host):
+            raise ValueError("others on the network could watch; add a password")
+        if self.password is not None and len(self.password) < 8:
+            raise ValueError("the password is too short; use 8 characters or more")
+        return self
+
+
 class Network(Table):
     """Only the SD image acts on these."""
 
@@ -321,6 +352,7 @@ class Settings(Table):
     gpio: Gpio | None = None
     storage: Storage | None = None
     uplink: Uplink | None = None
+    page: Page | None = None
     network: Network = Network()
     subjects: tuple[Subject, ...]
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from firmware_agent.config import Network, Reader, Settings, Table, Uplink
+from firmware_agent.config import Broker, Network, Reader, Settings, Table, Uplink
 from firmware_agent.errors import SettingsError
 from firmware_agent.text import encoding_of
 
@@ -60,7 +60,7 @@ def load_network(path: Path) -> Network:
 
 def from_options(table: type[_T], options: dict[str, Any]) -> _T:
     """A table that was given on the command line."""
-    return _validated(table, options, "", within=(table.__name__.lower(),))
+    return _validated(table, options, "", () if table is Settings else (table.__name__.lower(),))
 
 
 def _validated(table: type[_T], values: Any, prefix: str, within: tuple[str, ...] = ()) -> _T:
@@ -133,11 +133,12 @@ def _explain(error: Mapping[str, Any]) -> str:
 
 def _unknown_key(key: str) -> str:
     tables: list[type[Table]] = [*Table.__subclasses__(), Uplink]
-    homes = {name: table for table in tables for name in table.model_fields}
+    homes = {name for table in tables for name in table.model_fields}
     if key in homes:
-        home = homes[key].__name__.lower()
         places = {"settings": "the top of the file", "subject": "[[subjects]]", "tag": "a tag"}
-        return f"this key is in the wrong place; move it to {places.get(home, f'[{home}]')}"
+        names = (t.__name__.lower() for t in tables if key in t.model_fields and t is not Broker)
+        where = " or ".join(places.get(name, f"[{name}]") for name in names)
+        return f"this key is in the wrong place; move it to {where}"
     if close := difflib.get_close_matches(key, homes, n=1):
         return f"unknown key; did you mean {close[0]}?"
     return "unknown key; remove it"

@@ -4,7 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from broker import Broker
+from broker import Broker, require
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -25,3 +25,24 @@ def no_hidden_failure(request, caplog):
 def broker(tmp_path):
     with Broker(tmp_path) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=require("chromium"))
+
+
+@pytest.fixture(params=[390, 1280], ids=["phone", "desktop"])
+def tab(request, chromium):
+    """It fails the test on a script error. Set SCREENSHOTS to a folder to keep its last view."""
+    tab, errors = chromium.new_page(viewport={"width": request.param, "height": 800}), []
+    tab.on("pageerror", errors.append)
+    yield tab
+    if folder := os.environ.get("SCREENSHOTS"):
+        tab.screenshot(path=f"{folder}/{request.node.name}.png", full_page=True)
+    assert tab.evaluate("document.documentElement.scrollWidth") <= request.param
+    assert errors == []
+    tab.close()

@@ -15,7 +15,7 @@ from firmware_agent.outputs.store.database import Database
 
 
 def list_alarms(config: Path, as_json: bool) -> None:
-    with _store(config) as database:
+    with open_store(config) as database:
         alarms, clips = database.records("alarm"), database.clip_ids()
     for alarm in alarms:
         if as_json:
@@ -31,7 +31,7 @@ def list_alarms(config: Path, as_json: bool) -> None:
 
 
 def extract_reads(config: Path, alarm_id: str, output: Path) -> None:
-    with _store(config) as database:
+    with open_store(config) as database:
         clip = database.clip(alarm_id)
     if clip is None:
         raise StoreError(f"no reads are stored for {alarm_id!r}; choose an alarm listed with reads")
@@ -43,7 +43,7 @@ def extract_reads(config: Path, alarm_id: str, output: Path) -> None:
 
 
 @contextmanager
-def _store(config: Path) -> Iterator[Database]:
+def open_store(config: Path) -> Iterator[Database]:
     storage = load_settings(config).storage
     if storage is None:
         raise SettingsError(

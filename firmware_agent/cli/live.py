@@ -14,11 +14,13 @@ from firmware_agent.readers.connect import driver_for
 from firmware_agent.readers.feed import Feed
 from firmware_agent.records import Reads
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
 
 def stop_on_signals() -> Event:
     """An event that is set by whatever asks us to end, so the transmitter gets stopped."""
     stop = Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # nohup
             signal.signal(number, lambda *_: stop.set())
     return stop
@@ -37,13 +39,18 @@ def chosen_reader(
 
 def each_second(reader: Reader, seconds: float | None) -> Generator[tuple[int, Reads]]:
     """Every tag's reads, until a signal or the time is up. The reader is retried meanwhile."""
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
     stop, clock, t, heard = stop_on_signals(), Clock(), 0, False
-    with Feed(driver_for(reader, clock), clock) as feed:
-        while t < (seconds or math.inf) and not stop.is_set():
-            t += 1
-            clock.wait(stop, t - clock.now())
-            reads = feed.take()
-            heard |= len(reads) > 0
-            yield t, reads
+    try:
+        with Feed(driver_for(reader, clock), clock) as feed:
+            while t < (seconds or math.inf) and not stop.is_set():
+                t += 1
+                clock.wait(stop, t - clock.now())
+                reads = feed.take()
+                heard |= len(reads) > 0
+                yield t, reads
+    finally:  # a prompt may follow, which Ctrl+C must be able to end
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     if feed.problem and not heard:
         raise ReaderError(f"the reader never worked: {feed.problem}")

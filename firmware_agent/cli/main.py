@@ -17,6 +17,9 @@ from firmware_agent.errors import BreathwatchError
 from firmware_agent.identity import SITE_CODES
 
 FILE = click.Path(path_type=Path, readable=False)
+config_option = click.option(
+    "--config", type=FILE, required=True, metavar="FILE", help="The settings file."
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Write JSON lines instead of the live view."
 )
@@ -50,6 +53,30 @@ def reader_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_reader
 
 
+def period_options(command: Callable[..., None]) -> Callable[..., None]:
+    """For the commands that write out a night or a trip."""
+
+    @click.argument("recording", type=FILE, required=False)
+    @config_option
+    @click.option("--output", type=FILE, metavar="FILE")
+    @click.option("--list", "listing", is_flag=True, help="List the stored nights and trips.")
+    @click.option("--id", "period_id", metavar="ID", help="One of those.")
+    @functools.wraps(command)
+    def with_period(listing: bool, **given: Any) -> None:
+        from firmware_agent.cli.report import list_periods
+
+        if given["recording"] and (listing or given["period_id"]):
+            raise click.UsageError("--list and --id are for the store; leave out the recording.")
+        if listing:
+            list_periods(given["config"])
+        elif given["output"]:
+            command(**given)
+        else:
+            raise click.UsageError("Name the file to write with --output.")
+
+    return with_period
+
+
 class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -62,7 +89,7 @@ class Commands(click.Group):
 @click.group(cls=Commands, name="breathwatch")
 @click.version_option(package_name="firmware-agent", prog_name="breathwatch")
 def main() -> None:
-    """Watch breathing through UHF RFID tags. Not a certified medical device."""
+    """Watch breathing through UHF RFID tags or WiFi. Not a certified medical device."""
     # The matrices are small, so more threads only contend. This must precede numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -70,7 +97,7 @@ def main() -> None:
 
 
 @main.command()
-@click.option("--config", type=FILE, required=True, metavar="FILE", help="The settings file.")
+@config_option
 @json_option
 def run(config: Path, as_json: bool) -> None:
     """Monitor a live reader, sound alarms and publish them."""
@@ -192,7 +219,7 @@ def watch(seconds: int | None, as_json: bool, **broker: Any) -> None:
 
 
 @main.command()
-@click.option("--config", type=FILE, required=True, metavar="FILE", help="The settings file.")
+@config_option
 @click.option(
     "--extract", type=(str, FILE), metavar="ID FILE", help="Save an alarm's reads, for `replay`."
 )
@@ -208,7 +235,7 @@ def alarms(config: Path, extract: tuple[str, Path] | None, as_json: bool) -> Non
 
 
 @main.command()
-@click.option("--config", type=FILE, required=True, metavar="FILE", help="The settings file.")
+@config_option
 @click.option("--sounds", is_flag=True, help="Play each alarm sound instead.")
 @seconds_option
 @json_option
@@ -265,3 +292,30 @@ def sweep(control: Path, first: int, count: int, dwell_ms: int) -> None:
     from firmware_agent.readers.csi.sweep import sweep
 
     sweep(control, range(first, first + 4 * count, 4), dwell_ms / 1000, stop_on_signals())
+
+
+@main.command()
+@click.option("--output", type=FILE, default="breathwatch.toml", metavar="FILE")
+def setup(output: Path) -> None:
+    """Find the reader and each person's tags, and write a settings file."""
+    from firmware_agent.cli.setup import guide
+
+    guide(output)
+
+
+@main.command()
+@period_options
+def report(recording: Path | None, config: Path, period_id: str | None, output: Path) -> None:
+    """Make an HTML page of a recording, or else of the latest night or trip in the store."""
+    from firmware_agent.cli.report import write_report
+
+    write_report(recording, config, period_id, output)
+
+
+@main.command()
+@period_options
+def export(recording: Path | None, config: Path, period_id: str | None, output: Path) -> None:
+    """Write the same as .csv, or as .edf for sleep software."""
+    from firmware_agent.cli.report import write_export
+
+    write_export(recording, config, period_id, output)

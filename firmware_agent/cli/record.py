@@ -8,7 +8,7 @@ from rich.console import Console
 
 from firmware_agent.cli.live import each_second
 from firmware_agent.config import Reader
-from firmware_agent.outputs.terminal import clock_time
+from firmware_agent.outputs.words import clock_time
 from firmware_agent.readers.writer import RecordingWriter
 
 

@@ -9,7 +9,7 @@ from rich.table import Table
 from firmware_agent.cli.live import each_second
 from firmware_agent.config import Reader
 from firmware_agent.outputs.json_lines import encode
-from firmware_agent.outputs.terminal import clock_time
+from firmware_agent.outputs.words import clock_time
 from firmware_agent.pipelines.survey import Survey, TagView
 
 

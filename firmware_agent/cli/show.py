@@ -10,8 +10,9 @@ from rich.text import Text
 from firmware_agent.config import Settings
 from firmware_agent.outputs.json_lines import JsonLines
 from firmware_agent.outputs.sink import Sink
-from firmware_agent.outputs.terminal import Terminal, clock_time, rate_text
-from firmware_agent.records import Record, State, Summary
+from firmware_agent.outputs.terminal import Terminal
+from firmware_agent.outputs.words import clock_time, monitored_share, rate_text
+from firmware_agent.records import Record, Summary
 from firmware_agent.summaries import Tally
 
 
@@ -24,28 +25,25 @@ def show(
     settings: Settings,
     as_json: bool,
     progress: Callable[[], float | None],
-) -> list[Summary]:
-    """Show a whole night's records, and return each subject's summary of it."""
+) -> None:
+    """Show a whole night's records, and then each subject's summary of it."""
     tallies = {subject.name: Tally(subject.name) for subject in settings.subjects}
     with closing(display(as_json, progress)) as sink:
         for record in records:
             sink.write(record)
             if record.subject is not None:
                 tallies[record.subject].add(record)
-    summaries = [tally.summary() for tally in tallies.values()]
     if not as_json:
-        Console().print(_table(summaries))
-    return summaries
+        Console().print(_table([tally.summary() for tally in tallies.values()]))
 
 
 def _table(summaries: list[Summary]) -> Table:
     table = Table("Subject", "Time", "Monitored", "Rate", "Breaths", "Pauses", "Alarms")
     for s in summaries:
-        blind_s = s.state_s[State.WARMING_UP] + s.state_s[State.NO_SIGNAL]
         table.add_row(
             Text(s.subject),
             clock_time(s.seconds),
-            f"{(s.seconds - blind_s) / max(s.seconds, 1):.0%}",
+            f"{monitored_share(s.state_s):.0%}",
             rate_text(s.rate_bpm),
             str(s.breaths),
             f"{s.pauses} (to {s.longest_pause_s:.0f} s)" if s.pauses else "0",

@@ -16,9 +16,9 @@ from firmware_agent.cli.live import stop_on_signals
 from firmware_agent.config import Broker
 from firmware_agent.errors import UplinkError
 from firmware_agent.outputs.json_lines import encode
-from firmware_agent.outputs.terminal import rate_text
 from firmware_agent.outputs.uplink.connection import Connection
 from firmware_agent.outputs.uplink.fleet import AlarmNews, Fleet, Unit
+from firmware_agent.outputs.words import rate_text
 
 REFRESH_S = 1.0
 FRAME_ROWS = 6

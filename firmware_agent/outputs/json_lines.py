@@ -2,12 +2,11 @@
 
 import json
 import os
-from typing import Any
 
 from firmware_agent.records import Record, as_json_object
 
 
-def encode(value: dict[str, Any]) -> str:
+def encode(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False)
 
 

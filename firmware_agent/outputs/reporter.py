@@ -50,9 +50,10 @@ class Reporter:
     def told_moving(self) -> bool:
         return self._sender is not None and self._sender.told_moving()
 
-    def problems(self) -> list[str]:
+    def problems(self) -> dict[str, str | None]:
+        """For the store and the uplink, where there is one; None while it works."""
         parts = {"store": self._journal, "uplink": self._sender}
-        return [f"{name}: {part.problem}" for name, part in parts.items() if part and part.problem]
+        return {name: part.problem or None for name, part in parts.items() if part}
 
     def report(
         self,

@@ -11,7 +11,18 @@ from rich.table import Table
 from rich.text import Text
 
 from firmware_agent.alarms.arbiter import Situation
-from firmware_agent.records import Alarm, Floats, Kind, Pause, Reading, Record, State, Summary, Trip
+from firmware_agent.outputs.words import MEANINGS, clock_time, period_line, rate_text
+from firmware_agent.records import (
+    Alarm,
+    Floats,
+    Pause,
+    Reading,
+    Record,
+    State,
+    Summary,
+    Trip,
+    as_json_object,
+)
 
 CHART_ROWS = 4
 CHART_BREATHS = 1.6  # the height of the chart; it never shrinks, so a pause looks flat
@@ -23,19 +34,6 @@ _STYLES = {
     State.APNEA: "bold red",
     State.NO_SIGNAL: "yellow",
 }
-_MEANINGS = {
-    Kind.APNEA: "not breathing",
-    Kind.DROWSINESS: "breathing has slowed, take a break",
-    Kind.NO_SIGNAL: "cannot see breathing",
-    Kind.RATE_LOW: "breathing too slowly",
-    Kind.RATE_HIGH: "breathing too fast",
-    Kind.READER_FAULT: "the reader is not working",
-}
-
-
-def clock_time(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 class Terminal:
@@ -67,19 +65,13 @@ class Terminal:
         match record:
             case Alarm(active=True):
                 level = f" level {record.level}" if record.level else ""
-                return Text(
-                    f"{who}ALARM {record.kind}{level}, {_MEANINGS[record.kind]}", "bold red"
-                )
+                return Text(f"{who}ALARM {record.kind}{level}, {MEANINGS[record.kind]}", "bold red")
             case Alarm():
                 return Text(f"{who}{record.kind} ended", "green")
             case Pause():
                 return Text(f"{who}a pause of {record.duration_s:.0f} s", "yellow")
             case Trip():
-                return Text(
-                    f"{who}trip ended: {clock_time(record.moving_s)} moving, baseline"
-                    f" {rate_text(record.baseline_bpm)}, lowest {rate_text(record.lowest_bpm)},"
-                    f" warnings {record.warnings}"
-                )
+                return Text(f"{who}trip ended: {period_line(as_json_object(record))}")
             case Summary() if not self._console.is_interactive:
                 return Text(f"{who}{rate_text(record.rate_bpm)}, quality {record.quality:.0%}")
         return None
@@ -87,7 +79,7 @@ class Terminal:
     def _render(self) -> RenderableType:
         parts: list[RenderableType] = [self._subject(r) for r in self._readings.values()]
         for alarm in self._situation.active.values():
-            banner = f" {alarm.subject or 'unit'}: {_MEANINGS[alarm.kind].upper()} "
+            banner = f" {alarm.subject or 'unit'}: {MEANINGS[alarm.kind].upper()} "
             parts.append(Text(banner, "bold white on red"))
         footer = Table.grid(padding=(0, 1), expand=True)
         footer.add_column()
@@ -108,10 +100,6 @@ class Terminal:
         rows = CHART_ROWS if len(self._readings) <= 2 else CHART_ROWS // 2
         drawn = chart(reading.waveform, max(self._console.width - 4, 1), rows)
         return Panel(Text(drawn, style, no_wrap=True), title=title, title_align="left")
-
-
-def rate_text(rate_bpm: float | None) -> str:
-    return "no rate" if rate_bpm is None else f"{rate_bpm:.1f}/min"
 
 
 def chart(waveform: Floats, width: int, rows: int) -> str:

@@ -82,12 +82,18 @@ class Database:
         )
         return [Message(body, None) for body in bodies]
 
-    def records(self, *types: str) -> list[dict[str, Any]]:
+    def records(self, *types: str, boot: str = "") -> list[dict[str, Any]]:
+        """Oldest first; of one start of the agent, if it is named."""
         return self._bodies(
             "SELECT body FROM records WHERE type IN (SELECT value FROM json_each(?))"
-            " ORDER BY number",
+            " AND instr(id, ?) = 1 ORDER BY number",
             json.dumps(types),
+            boot,
         )
+
+    def periods(self) -> list[dict[str, Any]]:
+        """The nights and trips, and last those that are still under way."""
+        return self.records("night", "trip") + self._bodies("SELECT body FROM drafts")
 
     def clip_ids(self) -> set[str]:
         return {row[0] for row in self._sql.execute("SELECT id FROM clips")}

@@ -52,7 +52,7 @@ class Sender:
         self._discovery = home_assistant.discovery(stamper.device, subjects)
         self._discovered = False
         self._moving_until_s = -math.inf
-        self.problem = ""
+        self.problem = "not connected yet"
         self._restored, self._stop = Event(), Event()
         self._thread = Thread(target=self._run, name="uplink", daemon=True)
 

@@ -1,0 +1,64 @@
+"""Timelines as EDF+ with annotations, for sleep software."""
+
+from collections.abc import Iterator, Sequence
+from io import BytesIO
+
+import numpy as np
+from edfio import Edf, EdfAnnotation, EdfSignal, Recording
+
+from firmware_agent.dsp.grid import GRID_HZ
+from firmware_agent.errors import OutputError
+from firmware_agent.records import Floats
+from firmware_agent.reports.timeline import Timeline
+
+MAX_BREATHS, MAX_BPM = 8, 100
+
+
+def render(timelines: Sequence[Timeline]) -> bytes:
+    """Labels are short and ASCII, so they number the people and the annotations name them."""
+    first = timelines[0]
+    if any((each.start_t, each.started) != (first.start_t, first.started) for each in timelines):
+        raise OutputError("these nights began at different times; choose one with --id")
+    start_t, end_t = first.start_t, max(timeline.end_t for timeline in timelines)
+    signals, annotations = [], []
+    for number, timeline in enumerate(timelines, 1):
+        heights = timeline.waveform.between(start_t, end_t)
+        rates_bpm = np.zeros(end_t - start_t)
+        for span in timeline.spans:
+            end = span.t - start_t
+            rates_bpm[max(end - span.seconds, 0) : end] = span.rate_bpm or 0
+        signals += [
+            _signal(f"Resp effort {number}", heights, GRID_HZ, "", (-MAX_BREATHS, MAX_BREATHS)),
+            _signal(f"Resp rate {number}", rates_bpm, 1, "/min", (0, MAX_BPM)),
+        ]
+        annotations.append(EdfAnnotation(0, None, f"Person {number} is {timeline.subject}"))
+        for onset_s, seconds, text in _events(timeline, heights, end_t):
+            annotations.append(
+                EdfAnnotation(round(max(onset_s, 0), 1), seconds, f"{text} ({number})")
+            )
+    started = first.started and first.started.astimezone()
+    edf = Edf(
+        signals,
+        recording=Recording(startdate=started and started.date(), equipment_code="breathwatch"),
+        starttime=started.time().replace(microsecond=0) if started else None,
+        annotations=annotations,
+    )
+    edf.write(data := BytesIO())
+    return data.getvalue()
+
+
+def _signal(label: str, values: Floats, hz: int, unit: str, limits: tuple[int, int]) -> EdfSignal:
+    known = np.nan_to_num(values).clip(*limits)
+    return EdfSignal(known, hz, label=label, physical_dimension=unit, physical_range=limits)
+
+
+def _events(timeline: Timeline, heights: Floats, end_t: int) -> Iterator[tuple[float, float, str]]:
+    for start_t, seconds in timeline.all_pauses:
+        yield start_t - timeline.start_t, seconds, "Pause in breathing"
+    for alarm in timeline.alarms:
+        seconds = (alarm.end_t or end_t) - alarm.start_t
+        yield alarm.start_t - timeline.start_t, seconds, f"Alarm: {alarm.kind}"
+    # EDF has no missing value, and a flat line must not be read as an apnea.
+    gaps = np.flatnonzero(np.diff(np.isnan(heights), prepend=False, append=False)) / GRID_HZ
+    for start_s, end_s in gaps.reshape(-1, 2).tolist():
+        yield start_s, end_s - start_s, "No waveform"

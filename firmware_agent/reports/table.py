@@ -1,0 +1,39 @@
+"""Timelines as CSV, for a spreadsheet."""
+
+import contextlib
+import csv
+import re
+from collections.abc import Sequence
+from io import StringIO
+from pathlib import Path
+
+from firmware_agent.reports.timeline import Timeline
+
+HEADER = ("time_s", "seconds", "subject", "state", "rate_bpm", "quality", "alarms")
+
+
+def render(timelines: Sequence[Timeline]) -> bytes:
+    writer = csv.writer(text := StringIO())
+    writer.writerow(HEADER)
+    for timeline in timelines:
+        name = _as_text(timeline.subject)
+        for t, seconds, *judgement in timeline.spans:
+            begun = (alarm for alarm in timeline.alarms if alarm.start_t <= t)
+            kinds = {a.kind for a in begun if a.end_t is None or a.end_t > t - seconds + 1}
+            writer.writerow(
+                (t - timeline.start_t, seconds, name, *judgement, " ".join(sorted(kinds)))
+            )
+    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel guesses a code page
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, also after a semicolon."""
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", name)
+
+
+def wrote(path: Path) -> bool:
+    """Whether a file is empty or an earlier export, and so may be replaced."""
+    start = ",".join(HEADER).encode("utf-8-sig")
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(len(start)) in (start, b"")
+    return False
