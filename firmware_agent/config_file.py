@@ -17,6 +17,7 @@ _T = TypeVar("_T", bound=Table)
 
 MAX_BYTES = 64 * 1024  # a full file is about 5 kB
 
+_COMMENT = r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*"""  # or else a quoted text, which may hold a #
 _PATH_KEYS = (
     ("storage", "directory"),
     *(("uplink", f"{name}_file") for name in ("password", "ca", "cert", "key")),
@@ -99,12 +100,11 @@ def _read_text(path: Path) -> str:
         raise SettingsError(f"{path}: {error.strerror}; check the path after --config") from None
     if len(data) > MAX_BYTES:
         raise SettingsError(f"{path}: over {MAX_BYTES // 1024} kB; is this the settings file?")
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError as error:
-        if encoding_of(data) != "utf-8-sig":
-            raise SettingsError(f"{path}: {error.reason}; save it as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")  # what Notepad calls ANSI, in the West
+    text = data.decode(encoding_of(data), errors="replace")
+    # Notepad's "ANSI" is one of many code pages. In a comment it cannot matter which.
+    for number, line in enumerate(text.splitlines(), 1):
+        if "\N{REPLACEMENT CHARACTER}" in re.sub(_COMMENT, r"\1", line):
+            raise SettingsError(f"{path}: line {number} is not Unicode; save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
 

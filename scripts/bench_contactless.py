@@ -88,8 +88,9 @@ def random_layout(bed: Bed, tags: int, rng: np.random.Generator) -> Layout:
 def scene_of(waveforms: list[Breathing], layout: Layout, setup: Setup, seed: int) -> Scene:
     """The first sleeper breathes for a while and then stops."""
     rng, bed, occupants = np.random.default_rng(seed), layout.bed, []
-    for index, person in enumerate(rng.permutation(len(waveforms))[: bed.sleepers]):
-        breathing = waveforms[person]
+    others = 1 + rng.permutation(len(waveforms) - 1)
+    for index, offset in enumerate([0, *others][: bed.sleepers]):
+        breathing = waveforms[(seed + offset) % len(waveforms)]  # each as often as the next
         if setup.one_rate:
             breathing = Breathing.synthetic(200, 12 + seed % 7, seed + 1000 * index, 0.03)
             breathing = breathing.after(rng.uniform(0, 5))
@@ -184,7 +185,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["paper", "layouts", "speed"])
     parser.add_argument("--positions", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=7000)
+    parser.add_argument("--seed", type=int, default=9000)
     args = parser.parse_args()
     waveforms = list(load_waveforms(WAVEFORMS, "bidmc*").values())
     if args.only in (None, "paper"):

@@ -1,6 +1,6 @@
 """The unit as a service, against a mosquitto of its own on loopback.
 
-delay: how late the buzzer is while the broker is frozen and the disk blocks
+delay: how late the buzzer is while the broker is frozen and the disk blocks, or the page is flooded
 fleet: 500 simulated units, each on its own connection, into one `breathwatch watch`
 week: memory, disk use and bytes written over a simulated week
 """
@@ -19,9 +19,10 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from multiprocessing import Process
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any
@@ -51,10 +52,29 @@ UNITS, UNITS_PER_PROCESS, ALARMS_EACH = 500, 125, 20
 HOUR_S = 3600
 
 
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def flood(port: int) -> None:
+    """200 clients of the status page. Every tenth never finishes its request."""
+
+    def client(request: bytes) -> None:
+        while True:
+            with suppress(OSError), socket.create_connection(("127.0.0.1", port)) as connection:
+                connection.sendall(request)
+                while connection.recv(65_536):
+                    pass
+
+    for number in range(200):
+        request = b"GET /state.json HTTP/1.0\r\nHost: localhost\r\n" + b"\r\n" * bool(number % 10)
+        Thread(target=client, args=(request,)).start()
+
+
 @contextmanager
 def mosquitto(folder: Path) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     (folder / "broker.conf").write_text(
         f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\nallow_anonymous true\n"
         "max_queued_messages 100000\n"
@@ -83,7 +103,7 @@ class Alarms(list[Alarm]):
         pass
 
 
-def delays_ms(folder: Path, stuck: bool) -> list[float]:
+def delays_ms(folder: Path, stuck: bool, flooded: bool) -> list[float]:
     """From the moment each apnea's second is due to be judged, to the buzzer's first edge."""
     breathing = Breathing.synthetic(60, 24)
     for start_s in (18, 42, 66):
@@ -101,12 +121,17 @@ def delays_ms(folder: Path, stuck: bool) -> list[float]:
             reader={"url": f"llrp://127.0.0.1:{reader.where}", "region": "fcc"},
             uplink={"url": url},
             storage={"directory": folder},
+            page={"port": (page_port := free_port())},
         )
         assert settings.reader is not None
         driver = driver_for(settings.reader, clock)
         agent = Thread(target=run_agent, args=(settings, driver, pins, [alarms], clock, stop))
         agent.start()
         time.sleep(5)
+        if flooded:
+            clients = Process(target=flood, args=(page_port,))
+            clients.start()
+            stack.callback(clients.kill)
         if stuck:
             broker.send_signal(signal.SIGSTOP)
             stack.enter_context(
@@ -120,10 +145,13 @@ def delays_ms(folder: Path, stuck: bool) -> list[float]:
 
 
 def delay(folder: Path) -> None:
-    for label, stuck in (("Healthy", False), ("Frozen broker and blocked disk", True)):
-        print(
-            f"{label}: {', '.join(f'{ms:.0f}' for ms in delays_ms(folder, stuck))} ms", flush=True
-        )
+    for label, stuck, flooded in (
+        ("Healthy", False, False),
+        ("Frozen broker and blocked disk", True, False),
+        ("Status page flooded", False, True),
+    ):
+        late_ms = ", ".join(f"{ms:.0f}" for ms in delays_ms(folder, stuck, flooded))
+        print(f"{label}: {late_ms} ms", flush=True)
 
 
 def simulated_units(url: str, first: int) -> list[str]:

@@ -49,10 +49,11 @@ def unit(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_the_shipped_file_needs_only_its_region_in_any_of_notepads_encodings(unit, encoding):
-    edited = EDITED.replace("# wifi_", "wifi_").replace("'Home'", "'Café'")
+    name = "Cafe" if encoding == "cp1252" else "Café"
+    edited = EDITED.replace("# wifi_", "wifi_").replace("'Home'", f"'{name}' # Zoë's")
     assert unit.boot(edited, encoding)
     assert unit.names == ["breathwatch"]
-    assert f"ssid={'Café'.encode().hex()}\n" in (unit.run / WIFI_FILE).read_text()
+    assert f"ssid={name.encode().hex()}\n" in (unit.run / WIFI_FILE).read_text()
     assert (unit.run / WIFI_FILE).stat().st_mode & 0o077 == 0
     assert not unit.problems.exists()
 

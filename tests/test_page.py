@@ -76,7 +76,7 @@ def test_the_page_shows_everyone_with_names_as_text(night, tab):
     tab.on("request", lambda request: asked.append(request.url))
     with serving(night) as server:
         tab.goto(home := f"http://127.0.0.1:{server.port}/")
-        expect(tab.locator("#history")).to_contain_text("bed1: night to")
+        expect(tab.locator("#history")).to_contain_text("bed1: night")
         keep_judging(tab, server, night, tab.locator("#stale").is_hidden)
     first, second = tab.locator("article").all()
     assert float(first.locator("b").inner_text()) == pytest.approx(14, abs=1)

@@ -86,8 +86,12 @@ def test_a_mistake_names_the_file_the_key_and_the_remedy(tmp_path, text, message
         load(tmp_path, text)
 
 
-def test_notepads_ansi_gives_the_same_settings(tmp_path):
-    assert load(tmp_path, SUBJECT, "cp1252") == load(tmp_path, SUBJECT, "utf-8")
+def test_a_legacy_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(SettingsError, match="line 3 is not Unicode; save it as UTF-8"):
+        load(tmp_path, SUBJECT, "cp1252")
+    assert (
+        load(tmp_path, "# Zoë's\n[[subjects]]\nname = '#1'  # é", "cp1252").subjects[0].name == "#1"
+    )
 
 
 def test_a_password_in_a_url_is_refused_without_being_repeated(tmp_path):

@@ -13,6 +13,7 @@ from firmware_agent.records import ChannelState, Complexes, Floats, Mask, Reads
 MAX_PACKETS_PER_S = 400  # more add work and no evidence
 MAX_CHANNELS = 5
 CHANNEL_MHZ = 20
+PACE_S = 5  # over which visits are counted
 LOST_S = 3.0  # a sender or a channel that is silent this long has gone
 REFERENCE_S = 20.0  # many breaths, so that the reference holds none of them
 LEAST_LIKENESS = 0.5  # a packet less like its neighbours than this is garbled
@@ -50,6 +51,20 @@ class _Channel:
             end = int(np.searchsorted(time_s, time_s[first] + 0.9 / GRID_HZ))
             self.visits.append((time_s[first:end].mean(), packets[first:end].mean(axis=0)))
             first = end
+
+    def on_grid(self, matrix: Complexes, now_s: float) -> tuple[Complexes, Mask, int]:
+        """Its part of the profile, the samples with a visit, and the samples between visits."""
+        times_s, values = map(np.array, zip(*self.visits, strict=True))
+        grid_s, taps = grid.grid_times(now_s), np.moveaxis(values @ matrix, 0, -1)
+        place = np.interp(grid_s, times_s, np.arange(len(times_s)))
+        before, after = (
+            taps[..., np.floor(place).astype(int)],
+            taps[..., np.ceil(place).astype(int)],
+        )
+        sampled = grid.resample(times_s, times_s, now_s)[1] & (grid_s > times_s[0])
+        span_s = min(PACE_S, now_s - times_s[0] + 1 / GRID_HZ)
+        visits_per_s = max(np.sum(times_s > now_s - PACE_S) / span_s, 1)
+        return before + place % 1 * (after - before), sampled, round(GRID_HZ / visits_per_s)
 
 
 class Band:
@@ -91,37 +106,20 @@ class Band:
     def profile(self, now_s: float) -> Profile | None:
         if not self._matrices:
             return None
-        grid_s, parts, sampled, gaps_s = grid.grid_times(now_s), [], [], []
-        for mhz, channel in self._channels.items():
-            times_s, values = map(np.array, zip(*channel.visits, strict=True))
-            taps = values @ self._matrices[mhz]
-            place = np.interp(grid_s, times_s, np.arange(len(times_s)))
-            before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
-            parts.append(
-                taps[before] + (place - before)[:, None, None] * (taps[after] - taps[before])
-            )
-            sampled.append(grid.resample(times_s, times_s, now_s)[1] & (grid_s > times_s[0]))
-            gaps_s.append(
-                1 / max(np.sum(times_s > now_s - 5) / min(5, now_s - times_s[0] + 0.1), 1)
-            )
-        stride = max(round(max(gaps_s) * GRID_HZ), 1, len(parts))
-        return Profile(np.moveaxis(np.sum(parts, axis=0), 0, -1), np.any(sampled, axis=0), stride)
+        views = (
+            self._channels[mhz].on_grid(matrix, now_s) for mhz, matrix in self._matrices.items()
+        )
+        parts, sampled, strides = zip(*views, strict=True)
+        return Profile(np.sum(parts, axis=0), np.any(sampled, axis=0), max(len(parts), *strides))
 
     def _stitched(self) -> dict[float, Complexes]:
         """What takes each channel's tones to its part of the profile."""
-        if not self._channels:
+        if not (channels := list(self._channels.values())):
             return {}
-        centres_mhz = np.array(list(self._channels))
         # Channels that are not adjacent are laid side by side: that blurs delays, but not breaths.
-        width_mhz = CHANNEL_MHZ * np.ceil(
-            np.ptp(next(iter(self._channels.values())).tones_mhz) / CHANNEL_MHZ
-        )
-        tones_mhz = [c.tones_mhz + width_mhz * i for i, c in enumerate(self._channels.values())]
-        references = [channel.reference for channel in self._channels.values()]
-        matrix = csi.profile_matrix(np.concatenate(tones_mhz)) / np.sqrt(len(references[0]))
-        parts = zip(
-            csi.stitching(references, tones_mhz), np.split(matrix, len(tones_mhz)), strict=True
-        )
-        return {
-            mhz: turn[:, None] * part for mhz, (turn, part) in zip(centres_mhz, parts, strict=True)
-        }
+        width_mhz = CHANNEL_MHZ * np.ceil(np.ptp(channels[0].tones_mhz) / CHANNEL_MHZ)
+        tones_mhz = [channel.tones_mhz + width_mhz * i for i, channel in enumerate(channels)]
+        turns = csi.stitching([channel.reference for channel in channels], tones_mhz)
+        matrix = csi.profile_matrix(np.concatenate(tones_mhz)) / np.sqrt(len(channels[0].reference))
+        parts = np.split(np.concatenate(turns)[:, None] * matrix, len(channels))
+        return dict(zip(self._channels, parts, strict=True))

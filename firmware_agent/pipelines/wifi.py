@@ -83,22 +83,18 @@ class WifiPipeline:
         held = grid.grid_times(now_s) > self._since_s
         values = np.where(held, values, values[held][0])
         latest = values[held][-noise.SPAN_S * GRID_HZ :]
-        density = (
-            noise.noise_density(latest)
-            if profile.stride == 1
-            else noise.sparse_density(latest, profile.stride)
+        if profile.stride == 1:
+            density = noise.noise_density(latest)
+        else:
+            density = noise.sparse_density(latest, profile.stride)
+        path = Trace(
+            key="path",
+            values=values,
+            sampled=profile.sampled & held,
+            noise_density=density + 1e-12,
+            least_depth=LEAST_DEPTH,
+            echo_size=1.0,
+            on_body=True,
+            settled=True,
         )
-        return Traces(
-            [
-                Trace(
-                    "path",
-                    values,
-                    profile.sampled & held,
-                    density + 1e-12,
-                    LEAST_DEPTH,
-                    1.0,
-                    True,
-                    True,
-                )
-            ]
-        )
+        return Traces([path])

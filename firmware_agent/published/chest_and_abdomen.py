@@ -13,13 +13,12 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfilt
 
 from firmware_agent.config import Subject
-from firmware_agent.dsp.grid import GRID_HZ
-from firmware_agent.dsp.rate import MAX_BPM, MIN_BPM
-from firmware_agent.pipelines.evidence import WAVEFORM_S, Evidence
+from firmware_agent.dsp.grid import grid_times
+from firmware_agent.pipelines.evidence import Evidence
+from firmware_agent.published.windowed import LEAST_SPAN_S, Window
 from firmware_agent.records import Floats, Reads
 
 WINDOW_S = 30.0
-LEAST_SPAN_S = 10.0
 BAND_HZ = (0.1, 1.0)
 FFT_POINTS = 1 << 14
 APPROXIMATION_HZ = 0.6  # the wavelet level is the deepest that keeps this sampling rate
@@ -79,33 +78,16 @@ def _extrema(outline: Floats) -> list[int]:
 
 class ChestAndAbdomen:
     def __init__(self, subject: Subject) -> None:
-        self._subject = subject
-        self._window = Reads.of()
-        self._last_peak_s = -math.inf
+        self._window = Window(subject, WINDOW_S)
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
-        worn = np.array([self._subject.wears(epc) for epc in reads.epc.tolist()], bool)
-        reads = reads[np.isfinite(reads.phase_rad) & worn]
-        _, self._window = Reads.join([self._window, reads]).split(now_s - WINDOW_S)
-        tags = (self._window[self._window.epc == epc] for epc in np.unique(self._window.epc))
+        tags = self._window.tags(reads[np.isfinite(reads.phase_rad)], now_s)
         results = [result for tag in tags if (result := analyse(tag.time_s, tag.phase_rad))]
         breathing = [result for result in results if result.shows_breathing(now_s)]
         if not breathing:
-            return Evidence(tags_read=len(reads) > 0, can_see=bool(results))
-
+            return self._window.still(can_see=bool(results))
         best = max(breathing, key=lambda result: np.abs(result.steps_rad).mean())
-        period_s = 60 / max(best.rate_bpm, MIN_BPM)
+        spline = CubicSpline(best.extrema_s, best.steps_rad)
+        waveform = spline(grid_times(now_s).clip(*best.extrema_s[[0, -1]]))
         peaks_s = best.extrema_s[best.steps_rad > LEAST_SWING_RAD]
-        new_s = peaks_s[peaks_s > self._last_peak_s + period_s / 2]
-        self._last_peak_s = new_s.max(initial=self._last_peak_s)
-        shown_s = np.arange(now_s - WAVEFORM_S, now_s, 1 / GRID_HZ).clip(*best.extrema_s[[0, -1]])
-        spline = CubicSpline(best.extrema_s, best.steps_rad / np.abs(best.steps_rad).mean() / 2)
-        return Evidence(
-            tags_read=len(reads) > 0,
-            can_see=True,
-            new_peaks_s=tuple(new_s.tolist()),
-            period_s=period_s,
-            rate_bpm=round(best.rate_bpm, 2) if MIN_BPM <= best.rate_bpm <= MAX_BPM else None,
-            quality=len(breathing) / len(results),
-            waveform=spline(shown_s),
-        )
+        return self._window.breathing(best.rate_bpm, peaks_s, waveform)

@@ -17,7 +17,7 @@ _GROUPED = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
 _BLANKS = frozenset({"", "nan", "na", "n/a", "#n/a", "none", "null", "-"})
 
 
-def _number(text: str) -> float:
+def parse_number(text: str) -> float:
     """A number with a decimal point or comma; NaN for an empty cell."""
     try:
         return float(text)
@@ -34,18 +34,18 @@ def _number(text: str) -> float:
     return float(text.replace(grouping, "").replace(",", "."))
 
 
-def _count(text: str) -> float:
+def parse_count(text: str) -> float:
     """A whole number, in which a point or comma before three digits can only group thousands."""
-    return _number(re.sub(r"[.,]", "", text) if _GROUPED.fullmatch(text) else text)
+    return parse_number(re.sub(r"[.,]", "", text) if _GROUPED.fullmatch(text) else text)
 
 
 def _microseconds(text: str) -> float:
-    return _count(text) / 1e6
+    return parse_count(text) / 1e6
 
 
 def _date_or_seconds(text: str) -> float:
     if ":" not in text:
-        return _number(text)
+        return parse_number(text)
     moment = datetime.fromisoformat(text.strip())
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
@@ -74,7 +74,7 @@ class Format:
 
 
 FORMATS = (
-    Format("breathwatch CSV", ("time_s", "epc"), "time_s", _number, rssi="rssi_dbm"),
+    Format("breathwatch CSV", ("time_s", "epc"), "time_s", parse_number, rssi="rssi_dbm"),
     # Only the raw columns: the derived ones rest on a wrong channel formula.
     Format(
         "garment log",
@@ -142,13 +142,13 @@ class RowParser:
         if self._columns[-2:] == [None, None]:
             raise ValueError(f"there is no {layout.phase} or {layout.rssi} column; export them too")
         self._needed = max(column or 0 for column in self._columns) + 1
-        phase = _number if layout.rad_per_unit == 1 else _count
+        phase = parse_number if layout.rad_per_unit == 1 else parse_count
         self._readers: list[Callable[[str], Any]] = [
             layout.seconds,
             _epc,
-            *[_number] * 3,
+            *[parse_number] * 3,
             phase,
-            _number,
+            parse_number,
         ]
 
     def __call__(self, cells: Sequence[str]) -> Read:

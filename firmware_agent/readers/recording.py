@@ -144,9 +144,11 @@ class Recording:
             header = _cells(line, _delimiter(line))
             if not any(header[1:]):  # a spreadsheet has put a whole ItemTest header in one cell
                 header = header[0].split(",")
-            if header[0].strip().upper() == esp32.MARK:  # a row, as it needs no header
-                self.format, self._lines = esp32.NAME, chain([(number, line)], self._lines)
-                return esp32.parse
+            if parse := esp32.parser_for(header):
+                self.format = esp32.NAME
+                if "[" in line:  # no header, but the first row
+                    self._lines = chain([(number, line)], self._lines)
+                return parse
             if layout := recognise(header):
                 self.format = layout.name
                 try:

@@ -22,7 +22,7 @@ def from_records(settings: Settings, records: Iterable[Record]) -> list[Timeline
         if record.subject and not isinstance(record, Summary):  # the seconds are all there
             timelines[record.subject].add(as_json_object(record))
         if isinstance(record, Reading):
-            timelines[record.subject].waveform.add(record.t, record.waveform)
+            timelines[record.subject].waveform.add(record.t, record)
     return list(timelines.values())
 
 
@@ -79,6 +79,6 @@ def _replay_clip(settings: Settings, clip: bytes, timeline: Timeline) -> None:
                 origin_t = round(float(first_row.partition(",")[0]))
                 for record in Monitor(settings).replay(recording):
                     if isinstance(record, Reading) and record.subject == timeline.subject:
-                        timeline.waveform.add(origin_t + record.t, record.waveform)
+                        timeline.waveform.add(origin_t + record.t, record)
         except RecordingError:  # too few reads; the alarm is then shown without a waveform
             return

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from firmware_agent.dsp.grid import GRID_HZ
-from firmware_agent.records import Floats, Kind, State
+from firmware_agent.records import Floats, Kind, Reading, State
 
 SETTLED_S = 2  # the newest part of a live waveform is still being smoothed
 LEVEL_S = 20  # the joined waveform forgets its level over this long
@@ -40,8 +40,9 @@ class Waveform:
     def __init__(self) -> None:
         self._steps: dict[int, bytes] = {}
 
-    def add(self, t: int, view: Floats) -> None:
-        if len(view):
+    def add(self, t: int, reading: Reading) -> None:
+        # With no tag in sight the view is flat, which would pass for a pause.
+        if reading.quality and len(view := reading.waveform):
             second = view[-(SETTLED_S + 1) * GRID_HZ - 1 : -SETTLED_S * GRID_HZ]
             self._steps[t - SETTLED_S - 1] = np.diff(second).tobytes()
 
@@ -95,7 +96,8 @@ class Timeline:
     def _add_span(self, record: Mapping[str, Any], state_s: Mapping[str, int]) -> None:
         counts = Counter({State(state): seconds for state, seconds in state_s.items()})
         self.state_s.update(counts)
-        state = counts.most_common(1)[0][0]
+        alarming = (state for state in (State.APNEA, State.NO_SIGNAL) if counts[state])
+        state = next(alarming, counts.most_common(1)[0][0])
         self.spans.append(
             Span(record["t"], counts.total(), state, record["rate_bpm"], record["quality"])
         )

@@ -9,7 +9,7 @@ from firmware_agent.planning.layout import LYING_DEPTH, Layout
 from firmware_agent.records import Complexes, Floats
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.propagation import LIGHT_M_PER_US
-from firmware_agent.simulation.spans import Spans
+from firmware_agent.simulation.spans import Spans, posture_at
 
 LEAVING_S = 16.0  # to sit up, stand, and walk out of range
 AWAY_M = 4.0
@@ -50,8 +50,7 @@ class TaggedBed:
         return reply
 
     def _chest(self, occupant: Occupant, time_s: Floats) -> fresnel.Chest:
-        edges_s = np.array([0.0, *np.ravel(occupant.turns)])
-        posture = np.interp(time_s, edges_s, np.arange(len(edges_s)) // 2)
+        posture = posture_at(time_s, occupant.turns)
         poses = np.array(occupant.poses).T
         lying = self.layout.bed.chest(*(np.interp(posture, range(len(p)), p) for p in poses))
         gone = np.zeros(len(time_s))

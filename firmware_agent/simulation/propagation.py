@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from firmware_agent.records import Complexes, Floats
-from firmware_agent.simulation.spans import Spans
+from firmware_agent.simulation.spans import Spans, posture_at
 
 LIGHT_M_PER_US = 299.792458
 REFLECTIONS = 3
@@ -24,8 +24,7 @@ class RadioPath:
         least_facing: float,
     ) -> None:
         postures = len(turns) + 1
-        self._turn_edges_s = np.array([0.0, *np.ravel(turns)])
-        self._posture_at_edge = np.arange(len(self._turn_edges_s)) // 2
+        self._turns = turns
         self._distance_m = rng.uniform(0.9, 1.6) + rng.uniform(-0.15, 0.15, postures)
         self._gain_db = rng.uniform(-3, 3, postures)
         # How much of the chest's motion lies along each ray.
@@ -44,7 +43,7 @@ class RadioPath:
         self, time_s: Floats, frequency_mhz: Floats, motion_m: Floats, visitor_m: Floats
     ) -> Complexes:
         """The complex gain out and back. `visitor_m` is NaN while nobody walks about."""
-        posture = np.interp(time_s, self._turn_edges_s, self._posture_at_edge)
+        posture = posture_at(time_s, self._turns)
 
         def posed(values: Floats) -> Floats:
             return np.asarray(np.interp(posture, np.arange(len(values)), values))

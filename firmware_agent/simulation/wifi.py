@@ -10,7 +10,7 @@ from firmware_agent.identity import WIFI
 from firmware_agent.records import TONE_MHZ, ChannelState, Complexes, Floats, Read, Reads
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.propagation import LIGHT_M_PER_US
-from firmware_agent.simulation.spans import Spans, during
+from firmware_agent.simulation.spans import Spans, during, posture_at
 
 SWEEP_MHZ = (5745.0, 5765.0, 5785.0, 5805.0, 5825.0)
 TONES_MHZ = np.array([*range(-28, 0), *range(1, 29)]) * TONE_MHZ
@@ -71,8 +71,7 @@ def simulate_wifi(room: WifiRoom) -> Iterator[Reads]:
 
 
 def _chest(room: WifiRoom, breathing: Breathing, places: Floats, time_s: Floats) -> Floats:
-    edges_s = np.array([0.0, *np.ravel(room.turns)])
-    posture = np.interp(time_s, edges_s, np.arange(len(edges_s)) // 2)
+    posture = posture_at(time_s, room.turns)
     x, y = (np.interp(posture, range(len(places)), axis) for axis in places.T)
     fidget_m = 0.03 * np.abs(np.sin(np.pi * posture)) * np.sin(2 * np.pi * 0.6 * time_s)
     return np.column_stack([x, y + fidget_m - room.depth_mm / 1000 * breathing.at(time_s)])

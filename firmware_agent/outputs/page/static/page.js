@@ -58,8 +58,8 @@ function showState({ age_s, unit }, askedAt) {
 
 function showHistory(periods) {
   const ended = (time) =>
-    time ? new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }) : "date unknown";
-  const rows = periods.map((each) => row(`${each.who}: ${each.type} to ${ended(each.time)}`, each.text));
+    time ? `to ${new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}` : "(undated)";
+  const rows = periods.map((each) => row(`${each.who}: ${each.type} ${ended(each.time)}`, each.text));
   byId("history").replaceChildren(...(rows.length ? rows : [row("None is stored yet.")]));
 }
 
