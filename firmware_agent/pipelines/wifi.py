@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_agent.dsp import grid, motion_states, noise
+from firmware_agent.dsp import grid, motion_states, noise, search
 from firmware_agent.dsp.grid import GRID_HZ
 from firmware_agent.dsp.periodicity import breathing_path
 from firmware_agent.dsp.traces import Trace, Traces
@@ -18,12 +18,20 @@ WALKER_DEPTH = 0.35  # of a typical breath: what is left of someone who walks ab
 LEAST_SPAN_S, SPAN_S = 8, 30
 FRESH_PERIODS = 1.5  # longer without a breath may be a pause
 GROSS_SECONDS = 3  # a shorter stir is only a disturbance
+TURN_S = 12.0  # a later stir may be someone else's, so it only hides the breath
+# A walker who turns about makes a few quick, even swings.
+LEAST_RUN, LEAST_PERIOD_S = 3, 1.2
+
+
+def _unlike_a_walker(traces: Traces, times_s: Floats) -> list[search.Candidate]:
+    found = search.candidates(traces, times_s)
+    return [c for c in found if len(c.run) >= LEAST_RUN and c.period_s >= LEAST_PERIOD_S]
 
 
 class WifiPipeline:
     def __init__(self) -> None:
         self._band = Band()
-        self._tracker = BreathTracker(floor=WALKER_DEPTH)
+        self._tracker = BreathTracker(_unlike_a_walker, WALKER_DEPTH)
         self._states = motion_states.MotionStates()
         self._weights: Floats | None = None
         self._depth = 0.0
@@ -43,7 +51,8 @@ class WifiPipeline:
         self._moving_seconds = self._moving_seconds + 1 if self._stirs(rows, profile.stride) else 0
         if self._moving_seconds >= GROSS_SECONDS:
             self._new_posture(now_s)
-            return replace(unseen, moving=True, relearning=True)
+            turning = now_s - self._breathed_s <= TURN_S
+            return replace(unseen, moving=turning, relearning=turning)
         self._find_path(rows, profile.stride, now_s)
         if self._weights is None or now_s - self._since_s < LEAST_SPAN_S:
             return unseen
