@@ -111,7 +111,7 @@ def test_the_roll_call_names_the_tags_in_range_until_the_sleeper_is_read():
 
 
 def test_the_lock_file_meets_the_projects_requirements():
-    lock = (PROJECT / "board/requirements.lock").read_text().lower()
+    lock = (PROJECT / "board/requirements.lock").read_text().lower().replace("_", "-")
     locked = dict(re.findall(r"(?m)^(\S+)==(\S+) --hash", lock))
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
     for requirement in map(Requirement, project["dependencies"]):

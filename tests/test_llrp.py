@@ -125,7 +125,7 @@ def test_the_reference_report_split_into_single_bytes():
             peer.send_bytes(bytes([byte]))
         (read,) = collect(driver, 1)
     mhz = HOP_TABLE_KHZ[0] / 1000
-    assert read == (1_700_000_000, "E28011606000020900000001", 1, 1, mhz, math.pi / 2, -55.5)
+    assert read[:7] == (1_700_000_000, "E28011606000020900000001", 1, 1, mhz, math.pi / 2, -55.5)
 
 
 def test_zebra_phase_is_asked_for_and_decoded():

@@ -24,7 +24,7 @@ def load(tmp_path, content):
 
 def test_a_clean_file(tmp_path):
     reads, notes = load(tmp_path, CLEAN)
-    assert reads == [(k / 8, EPC, 1, 0, 915.25, k / 10, -50.5) for k in range(40)]
+    assert reads == [(k / 8, EPC, 1, 0, 915.25, k / 10, -50.5, None) for k in range(40)]
     assert notes == ""
 
 
@@ -144,7 +144,7 @@ def test_any_damage_gives_ordered_reads_or_a_message(tmp_path_factory, at, lost,
 def test_real_files_of_each_format(file, first):
     with Recording(shared(file)) as recording:
         read, *_ = (read for batch in recording for read in batch.rows())
-    assert (read.epc[:8], *read[2:]) == pytest.approx(first, abs=1e-3, nan_ok=True)
+    assert (read.epc[:8], *read[2:7]) == pytest.approx(first, abs=1e-3, nan_ok=True)
     assert recording.bad_rows == 0
 
 

@@ -117,6 +117,7 @@ class FakeChip:
 
     def __init__(self, path):
         self.label = {"0": "raspberrypi-exp-gpio", "4": "pinctrl-rp1"}[path[-1]]
+        self.num_lines = 54
         self.values = {}
 
     def __enter__(self):
