@@ -72,6 +72,15 @@ def apnea(card: Card) -> None:
         check("there is no network", guest.run("ls /sys/class/net") == "lo")
         check("the pin plays 'not breathing'", eventually(lambda: heard(guest, NOT_BREATHING), 120))
         check("the agent never restarted", guest.unit("breathwatch", "NRestarts") == "0")
+        pid = guest.unit("breathwatch", "MainPID")
+        stopped = time.time()
+        guest.run(f"kill -STOP {pid}")
+        late_s = (eventually(lambda: heard(guest, CANNOT_SEE, stopped), 60) or 0) - stopped
+        # Sooner than the watchdog, it would have had another cause.
+        check("SIGSTOP brings the fault sound", 4 < late_s < 10, f"{late_s:.1f} s")
+        guest.await_agent()
+        check("and then a restart", guest.unit("breathwatch", "MainPID") not in (pid, "0"))
+
         for partition in ("/", "/boot/firmware"):
             options = guest.run(f"findmnt -no OPTIONS {partition}")
             check(f"{partition} is read-only", options.startswith("ro,"))
@@ -83,16 +92,6 @@ def apnea(card: Card) -> None:
         check("SSH is off", ":22 " not in guest.run("ss -Hltn"))
         check("no unit has failed", not (failed := guest.run("systemctl -q --failed")), failed)
         check("the sounder knows the pins", "pl061" in guest.run("cat /var/lib/*watch/pins.json"))
-
-        pid = guest.unit("breathwatch", "MainPID")
-        stopped = time.time()
-        guest.run(f"kill -STOP {pid}")
-        sounded = eventually(lambda: heard(guest, CANNOT_SEE, stopped), 60) or 0
-        check(
-            "SIGSTOP brings the fault sound", sounded - stopped < 10, f"{sounded - stopped:.1f} s"
-        )
-        guest.await_agent()
-        check("and then a restart", guest.unit("breathwatch", "MainPID") not in (pid, "0"))
         check_store(guest)
 
 
@@ -138,7 +137,7 @@ def direct_cable(card: Card) -> None:
             lambda: (text := guest.unit("breathwatch", "StatusText")).startswith(absent) and text
         )
         check("the reader delivers bed1's tags", "bed1" not in str(status), status)
-        guest.run("systemctl start breathwatch-review")
+        guest.run("systemctl restart breathwatch-review")  # its timer may have started it too early
         check("the card tells of the missing tags", absent in card.read("PROBLEMS.txt"))
         address = guest.run("ip -4 -br address show eth0").split()[2].partition("/")[0]
         options = ("-oStrictHostKeyChecking=no", "-oUserKnownHostsFile=/dev/null", "-q", "-i", key)
