@@ -137,8 +137,14 @@ def direct_cable(card: Card) -> None:
             lambda: (text := guest.unit("breathwatch", "StatusText")).startswith(absent) and text
         )
         check("the reader delivers bed1's tags", "bed1" not in str(status), status)
-        guest.run("systemctl restart breathwatch-review")  # its timer may have started it too early
-        check("the card tells of the missing tags", absent in card.read("PROBLEMS.txt"))
+
+        def reviewed() -> bool:
+            """Loading it can starve the one emulated core, and so change what there is to tell."""
+            guest.run("systemctl restart breathwatch-review")
+            print(f"         the card says {card.read('PROBLEMS.txt')!r}", flush=True)
+            return absent in card.read("PROBLEMS.txt")
+
+        check("the card tells of the missing tags", eventually(reviewed, 180))
         address = guest.run("ip -4 -br address show eth0").split()[2].partition("/")[0]
         options = ("-oStrictHostKeyChecking=no", "-oUserKnownHostsFile=/dev/null", "-q", "-i", key)
         name = call("ssh", "-F", "none", *options, f"root@{address}", "uname -n").strip()
