@@ -149,8 +149,9 @@ class _JointFit:
         self._bands[1] = weight * np.bincount(left, before * after, knots)
         cell = channel * knots + left
         cells = channels * knots
-        shared = np.bincount(cell, before, cells) + np.bincount(cell + 1, after, cells)
-        self._cross = weight * shared.reshape(channels, knots)
+        shares = weight * np.concatenate([before, after])
+        shared = np.bincount(np.concatenate([cell, cell + 1]), shares, cells)
+        self._cross = shared.reshape(channels, knots)
         self._curve_target = onto_knots(before * values, after * values)
         self._offset_weight = weight * np.bincount(channel)
         self._offset_target = weight * np.bincount(channel, values)
@@ -163,7 +164,9 @@ class _JointFit:
         targets = np.vstack([self._cross, curve_target]).T
         # With the curve's matrix split as L Lt, one triangular solve eliminates the curve.
         root = cholesky_banded(self._bands + _stiffness(activity), lower=True, check_finite=False)
-        reduced, _ = dtbtrs(root, targets, uplo="L", overwrite_b=True)
+        # This is the costliest step of all, and a unit diagonal spares it every division.
+        reduced, _ = dtbtrs(root / root[0], targets, uplo="L", diag="U", overwrite_b=True)
+        reduced *= 1 / root[0, :, None]
         cross, curve_part = reduced[:, :-1], reduced[:, -1]
         information = np.diag(self._offset_weight) - cross.T @ cross
         target = self._offset_target - curve_part @ cross

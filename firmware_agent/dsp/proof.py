@@ -55,6 +55,8 @@ def proven(
     lateness = np.log(np.diff(swings.time_s) / period_s)
     accepted = np.zeros(len(swings), bool)
     for length in RUN_LENGTHS:
+        if accepted.all() or length > len(swings):
+            break
         members: Ints = np.arange(len(swings) - length + 1)[:, None] + np.arange(length)
         depth, extent, sigmas = logs[:, members]
         runs = _Runs(length, depth, _standing(extent), _standing(sigmas), lateness[members[:, :-1]])
