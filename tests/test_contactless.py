@@ -62,7 +62,7 @@ def test_a_pause_alarms_in_time():
 
 def test_a_sleeper_who_turns_into_the_best_tags_dead_zone_is_still_seen():
     places = SINGLE.bed.random_chests(0, 400, np.random.default_rng(0))
-    _, parts = SINGLE.hearing(SINGLE.bed.chest(*places.centre.T[:2], np.array(0.0)))
+    parts = SINGLE.hearing(SINGLE.bed.chest(*places.centre.T[:2], np.array(0.0))).parts
     poses = tuple((*places.centre[pick(parts[0]), :2], 0) for pick in (np.argmax, np.argmin))
     assert parts[0].min() < 0.01 < 0.2 < parts[0].max()
     records = watch(scene(SINGLE, 100, Occupant("a", steady(14), poses, turns=((45, 51),))))

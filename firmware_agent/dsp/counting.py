@@ -76,12 +76,16 @@ class Count:
 
 
 def beyond_doubt(swings: Swings) -> Swings:
+    """Without the faint swings that crowd a neighbour. Of two such, the deeper may then stay."""
     if len(swings) < 3:
         return swings
-    gaps_s = np.diff(swings.time_s, prepend=-np.inf, append=np.inf)
-    usual_s = np.median(np.diff(swings.time_s[-9:]))
-    crowded = np.minimum(gaps_s[:-1], gaps_s[1:]) < CROWDED_SHARE * usual_s
-    return swings[~(crowded & (swings.depth < DOUBTFUL_DEPTH))]
+    least_gap_s = CROWDED_SHARE * np.median(np.diff(swings.time_s[-9:]))
+    while True:
+        gaps_s = np.diff(swings.time_s, prepend=-np.inf, append=np.inf)
+        depths = np.where(np.minimum(gaps_s[:-1], gaps_s[1:]) < least_gap_s, swings.depth, np.inf)
+        if depths.min() >= DOUBTFUL_DEPTH:
+            return swings
+        swings = swings[np.arange(len(swings)) != depths.argmin()]
 
 
 def with_unseen(peaks_s: Floats, times_s: Floats, seen: Mask) -> Floats:

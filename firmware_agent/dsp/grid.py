@@ -37,6 +37,11 @@ def smooth(values: Floats, width_s: float, hz: int = GRID_HZ) -> Floats:
     return gaussian_filter1d(values, width_s * hz, mode="reflect", truncate=3)
 
 
+def band(values: Floats, fine_s: float, coarse_s: float) -> Floats:
+    """What lies between two smoothings."""
+    return smooth(values, fine_s) - smooth(values, coarse_s)
+
+
 def smoothed_variance(density: Floats, width_s: float) -> Floats:
     """What `smooth` leaves of white noise whose one-second mean has the variance `density`."""
     return np.asarray(density / (2 * np.sqrt(np.pi) * width_s))

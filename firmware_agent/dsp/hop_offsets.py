@@ -5,6 +5,7 @@ Subtracting channel means instead would store part of the breathing in the offse
 back during an apnea.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -29,6 +30,9 @@ COHERENCE_MHZ = 8.0
 # How far single channels may stray from a smooth curve, in units of `scale`. The reads choose
 # one; the last means "no relation", as with a wrong hop table.
 RIPPLES = (0.07, 0.18, 0.35, 0.8, 30.0)
+# With the reader's own ripple taken out, they may stray far less.
+LESSER_RIPPLES = (0.02, 0.07, 0.2, 0.6, 30.0)
+READER_RIPPLE = 0.3
 # Cables and range delay the echo by up to 240 ns.
 SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
 
@@ -46,6 +50,18 @@ def channel_means(channel: Ints, values: Floats, circular: bool) -> Floats:
     return np.asarray(np.bincount(channel, values) / np.bincount(channel))
 
 
+def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:
+    """What the reader adds on each channel, from the channel means of several tags.
+
+    On one tag, this looks just like breathing in step with the hop cycle. But it is alike on all
+    tags, while the echo of a breath moves each its own way.
+    """
+    relative_mhz = tuple(frequencies_mhz - frequencies_mhz.mean())
+    (prior,) = _smooth_priors(relative_mhz, (READER_RIPPLE,))
+    departures = np.array([_departure(each, relative_mhz, circular) for each in means])
+    return np.asarray(np.median(READER_RIPPLE**2 * departures @ prior.precision, axis=0))
+
+
 def fit_offsets(
     time_s: Floats,
     channel: Ints,
@@ -56,12 +72,14 @@ def fit_offsets(
     scale: float,
     circular: bool,
     likeness: Floats | None = None,
+    ripple: Floats | None = None,
 ) -> Offsets:
     """The offset of each channel, for channels numbered from 0 that were all read.
 
     `frequencies_mhz` gives each channel's true frequency, if known; failing that, `likeness` may
-    give the correlation of each pair of offsets. `scale` is the size of ordinary
-    breathing in the unit of `values`; `circular` values are phases, taken modulo pi.
+    give the correlation of each pair of offsets. `ripple` is the `reader_ripple`, if known.
+    `scale` is the size of ordinary breathing in the unit of `values`; `circular` values are
+    phases, taken modulo pi.
     """
     rough = channel_means(channel, values, circular)
     rest = phase.unwrap(values - rough[channel]) if circular else values - rough[channel]
@@ -69,14 +87,14 @@ def fit_offsets(
         return Offsets(rough, smooth=True)
 
     if likeness is not None:
-        priors, departure = _priors(1000 + 4 * likeness), rough - rough.mean()
+        priors, departure = _priors(1000 + 4 * likeness, RIPPLES), rough - rough.mean()
     elif frequencies_mhz is None:
         priors = [_Prior.unrelated(len(rough))]
         departure = np.zeros(len(rough))
     else:
         relative_mhz = tuple(frequencies_mhz - frequencies_mhz.mean())
-        priors = _smooth_priors(relative_mhz)
-        departure = _off_the_line(rough, relative_mhz) if circular else rough - rough.mean()
+        priors = _smooth_priors(relative_mhz, RIPPLES if ripple is None else LESSER_RIPPLES)
+        departure = _departure(rough if ripple is None else rough - ripple, relative_mhz, circular)
 
     fit = _JointFit(time_s, channel, rest / scale, noise_sd / scale)
     baseline = np.zeros(fit.knots)
@@ -101,22 +119,26 @@ class _Prior:
 
 
 @lru_cache(maxsize=8)
-def _smooth_priors(relative_mhz: tuple[float, ...]) -> list[_Prior]:
+def _smooth_priors(relative_mhz: tuple[float, ...], ripples: tuple[float, ...]) -> list[_Prior]:
     """Offsets lie near a smooth curve over frequency, while the hop order is not smooth."""
     f = np.array(relative_mhz)
     bends = np.exp(-0.5 * (np.subtract.outer(f, f) / COHERENCE_MHZ) ** 2)
-    return _priors(1000 + np.outer(f, f) + 4 * bends)
+    return _priors(1000 + np.outer(f, f) + 4 * bends, ripples)
 
 
-def _priors(covariance: Floats) -> list[_Prior]:
+def _priors(covariance: Floats, ripples: tuple[float, ...]) -> list[_Prior]:
     variances, axes = np.linalg.eigh(covariance)
-    spreads = [variances + ripple**2 for ripple in RIPPLES]
+    spreads = [variances + ripple**2 for ripple in ripples]
     return [_Prior(axes / spread @ axes.T, -float(np.log(spread).sum())) for spread in spreads]
 
 
 @lru_cache(maxsize=8)
 def _delay_patterns(relative_mhz: tuple[float, ...]) -> Complexes:
     return np.asarray(np.exp(-2j * np.outer(SLOPES_RAD_PER_MHZ, relative_mhz)))
+
+
+def _departure(offsets: Floats, relative_mhz: tuple[float, ...], circular: bool) -> Floats:
+    return _off_the_line(offsets, relative_mhz) if circular else offsets - offsets.mean()
 
 
 def _off_the_line(offsets_rad: Floats, relative_mhz: tuple[float, ...]) -> Floats:

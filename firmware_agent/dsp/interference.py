@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from firmware_agent.dsp.grid import GRID_HZ, smooth
+from firmware_agent.dsp.grid import GRID_HZ, band
 from firmware_agent.dsp.traces import Trace
 from firmware_agent.records import Floats
 
@@ -39,5 +39,4 @@ def _ratio(own: Floats, common: Floats) -> float:
 
 def _swings(trace: Trace) -> Floats:
     """What has lately lain between about 5 and 50 a minute."""
-    recent = trace.values[-COMMON_SPAN_S * GRID_HZ :]
-    return smooth(recent, 0.2) - smooth(recent, 2.5)
+    return band(trace.values[-COMMON_SPAN_S * GRID_HZ :], 0.2, 2.5)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_agent.dsp.grid import GRID_HZ, smooth
+from firmware_agent.dsp.grid import GRID_HZ, band, smooth
 from firmware_agent.records import Floats
 
 # A little wider than the 5 to 70/min that is reported, so that its ends are not clipped.
@@ -48,7 +48,7 @@ def retuned(period_s: float, height: Floats, longest_s: float) -> float:
     """The period, moved toward the waveform's. `longest_s` is that of the last proven breaths."""
     found_s, depth = strongest_period(height[None])
     quickest_s, slowest_s = RESTING_PERIOD_S
-    power = np.var(smooth(height, 0.15) - smooth(height, slowest_s))
+    power = np.var(band(height, 0.15, slowest_s))
     pure = quickest_s <= found_s <= slowest_s and depth**2 / 8 >= PURE_SHARE * power
     if depth < (PURE_DEPTH if pure else RETUNE_DEPTH):
         return period_s

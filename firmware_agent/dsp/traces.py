@@ -41,19 +41,15 @@ class Traces:
         """Each trace's noise after `smooth` at this width."""
         return smoothed_variance(self._density, width_s)
 
-    def merged(self, weights: Floats, later: Floats, since: int) -> "Traces":
-        """One trace: a weighted sum of the rows, with the `later` weights from a sample on."""
-        steps = np.diff(self.values, prepend=self.values[:, :1])
-        merged = Trace(
+    def merged(self, weights: Floats) -> Trace:
+        """One trace: a weighted sum of the rows."""
+        return Trace(
             key="merged",
-            values=np.cumsum(
-                np.concatenate([weights @ steps[:, :since], later @ steps[:, since:]])
-            ),
+            values=weights @ self.values,
             sampled=np.asarray(self.sampled.any(axis=0)),
-            noise_density=float(later**2 @ self._density),
+            noise_density=float(weights**2 @ self._density),
             least_depth=1.0,
             echo_size=float(self.echo_size.mean()),
             on_body=True,
             settled=bool(self.settled.any()),
         )
-        return Traces([merged])

@@ -16,6 +16,7 @@ class Link:
     def __init__(
         self, epc: str, antenna: int, on_body: bool, phase: Quantity, rssi: Quantity
     ) -> None:
+        self.antenna = antenna
         self.on_body = on_body
         self.phase = Series((epc, antenna, "phase"), phase, on_body)
         self.rssi = Series((epc, antenna, "rssi"), rssi, on_body)

@@ -9,11 +9,12 @@ import numpy as np
 from firmware_agent.config import Subject
 from firmware_agent.dsp.separation import Separator
 from firmware_agent.dsp.traces import Trace, Traces
-from firmware_agent.pipelines.link import Links
+from firmware_agent.pipelines.link import Link, Links
+from firmware_agent.pipelines.ripple import ripple_groups, share_ripple
 from firmware_agent.pipelines.series import PHASE, RSSI
 from firmware_agent.pipelines.stirring import SLACK_S, Stirring
 from firmware_agent.pipelines.worn import IN_SIGHT_S
-from firmware_agent.records import Reads
+from firmware_agent.records import Mask, Reads
 
 # These tags are fixed, so no cloth wanders, and a breath moves them less than a worn one.
 ECHO_PHASE = replace(PHASE, least_depth=0.010, wander_density=1e-5)
@@ -55,9 +56,12 @@ class Room:
         return self._view
 
     def refit_soon(self, now_s: float) -> None:
-        for links in self._links.values():
-            for link in links:
-                link.refit_soon(now_s)
+        for link in self._every_link:
+            link.refit_soon(now_s)
+
+    @property
+    def _every_link(self) -> list[Link]:
+        return [link for links in self._links.values() for link in links]
 
     def _look(self, reads: Reads, now_s: float) -> View:
         read = {name for name, links in self._links.items() if links.on_body(reads)}
@@ -72,13 +76,14 @@ class Room:
             self._shaken[name] = going_on * (self._shaken[name] + speed)
         if moving:
             return self._change(read, self._mover())
+        if self._stirring.in_doubt:
+            return View(read)
+        share_ripple(self._every_link)
         traces = {
             name: [trace for link in links for trace in link.traces(now_s)]
             for name, links in self._links.items()
         }
-        if self._stirring.in_doubt:
-            return View(read)
-        stale = [link.stale() for links in self._links.values() for link in links]
+        stale = [link.stale() for link in self._every_link]
         if 2 * sum(stale) > len(stale):
             return self._change(read, None)
         return View(read, self._apart(traces))
@@ -89,12 +94,23 @@ class Room:
         first, second = sides.values()
         both = Traces(first + second)
         if self._separator is None or both.keys != self._keys:
-            self._separator = Separator(np.arange(len(both.keys)) < len(first))
+            self._separator = Separator(np.arange(len(both.keys)) < len(first), self._alike(both))
             self._keys = both.keys
-        return {n: own for n, own in zip(sides, self._separator.apart(both), strict=True) if own}
+        return {
+            n: Traces([own])
+            for n, own in zip(sides, self._separator.apart(both), strict=True)
+            if own
+        }
+
+    def _alike(self, traces: Traces) -> Mask:
+        """The traces that share each ripple, and so any error in it, as columns."""
+        groups = [{series.key for series in group} for group in ripple_groups(self._every_link)]
+        alike = np.array([[key in group for group in groups] for key in traces.keys], bool)
+        return alike[:, alike.any(axis=0)]
 
     def _change(self, read: set[str], mover: str | None) -> View:
-        self._separator = None
+        if self._separator:
+            self._separator.moved(None if mover is None else list(self._links).index(mover))
         for links in self._links.values():
             links.forget()
         return View(read, changed=True, mover=mover)

@@ -65,8 +65,10 @@ class Series:
         self.quantity = quantity
         self._on_body = on_body
         self._noise_sd = quantity.least_noise
-        # Where frequencies are unknown, this may tell how alike the given channels are.
+        # What other tags tell of the given channels: how alike they are, where frequencies are
+        # unknown, and otherwise what the reader adds on each.
         self.likeness: Callable[[Ints], Floats | None] = lambda _: None
+        self.ripple: Callable[[Ints], Floats | None] = lambda _: None
         self.forget()
 
     def forget(self) -> None:
@@ -176,6 +178,7 @@ class Series:
                 scale=self.quantity.breath_size,
                 circular=self.quantity.circular,
                 likeness=None if channels[0] > 0 else self.likeness(channels),
+                ripple=self.ripple(channels) if channels[0] > 0 else None,
             )
             self._fitted_channels = channels
             self._refit_at_s = now_s + REFIT_SHARE * (self._time_s[-1] - self._time_s[0])

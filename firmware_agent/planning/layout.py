@@ -54,6 +54,15 @@ class Bed:
 
 
 @dataclass(frozen=True, eq=False)
+class Hearing:
+    """How well the tags show each of some chests."""
+
+    strength: Floats  # from 1 up, they do
+    clarity: Floats  # the same against noise alone
+    parts: Floats  # each tag's share of the evidence, one to a row
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     bed: Bed
     antenna: Floats
@@ -62,8 +71,7 @@ class Layout:
     def tags_of(self, sleeper: int) -> range:
         return range(sleeper, len(self.tags), self.bed.sleepers)
 
-    def hearing(self, chest: Chest) -> tuple[Floats, Floats]:
-        """How well the tags show each chest (from 1 up, they do), and each tag's part in it."""
+    def hearing(self, chest: Chest) -> Hearing:
         tags = self.tags[:, None]
         out, full = (round_trip(self.antenna, tags, chest, breath) for breath in (0, LYING_DEPTH))
         noise_rad = budget.phase_noise_rad(
@@ -72,5 +80,5 @@ class Layout:
         each = np.array(changes(out, full))
         # Tags pool their evidence against noise, but one at least must show the least change.
         powers = np.sum((each * QUIET_RAD / np.hypot(noise_rad, DRIFT_RAD)) ** 2, axis=0) + 1e-12
-        strength = np.minimum(each.max(axis=(0, 1)), np.sqrt(powers.sum(axis=0)))
-        return strength, powers / powers.sum(axis=0)
+        clarity = np.sqrt(powers.sum(axis=0))
+        return Hearing(np.minimum(each.max(axis=(0, 1)), clarity), clarity, powers / clarity**2)

@@ -9,12 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from firmware_agent.planning.layout import ROLLS_RAD, Layout
-from firmware_agent.planning.search import AMPLE_STRENGTH
 
 POSTURES = ("On the back", "Facing right", "Facing left")
 GRADES = {"dead zone": "#b2182b", "faint": "#f6d55c", "clear": "#2c7fb8"}
 SHADES = ListedColormap(list(GRADES.values()))
-STEPS = BoundaryNorm([0, 1, AMPLE_STRENGTH, 1000], len(GRADES))
+STEPS = BoundaryNorm([0, 1, 2, 1000], len(GRADES))
 CELLS = 70
 
 
@@ -37,7 +36,7 @@ def _draw(axes: Axes, layout: Layout, roll_rad: float) -> None:
         spans = (bed.x_range_m(sleeper), bed.y_range_m)
         x_m, y_m = np.meshgrid(*(np.linspace(*span, CELLS) for span in spans))
         chests = bed.chest(x_m.ravel(), y_m.ravel(), np.array(roll_rad))
-        strength = layout.hearing(chests)[0].reshape(x_m.shape)
+        strength = layout.hearing(chests).strength.reshape(x_m.shape)
         axes.pcolormesh(100 * x_m, 100 * y_m, strength, cmap=SHADES, norm=STEPS)
     marks = [("antenna", "^", layout.antenna)]
     marks += [(str(number), "s", tag) for number, tag in enumerate(layout.tags, 1)]

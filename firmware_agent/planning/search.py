@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
 from firmware_agent.planning.fresnel import Chest
-from firmware_agent.planning.layout import Bed, Layout
+from firmware_agent.planning.layout import Bed, Hearing, Layout
 from firmware_agent.records import Floats
 
 CLEARANCE_M = 0.1  # between the bed's edge and whatever stands beside it
@@ -18,8 +18,9 @@ ANTENNA_HEIGHTS_M = (0.8, 1.5)  # it may hang over the bed, so there must be roo
 RANGE_M, BEAM_RAD = (0.5, 2.5), np.pi / 3
 TAG_SPACING_M = 0.1  # closer tags detune each other
 # The paper counts a place as covered from a strength of 1. A breath that must be proven needs more.
-AMPLE_STRENGTH = 2.0
-AMPLE_SHARE, APART_WEIGHT = 0.9, 3.0  # of a sleeper's echo, on their own tags
+AMPLE_CLARITY, CLEAR_WEIGHT = 2.7, 2.0
+# Of a sleeper's echo, on their own tags. More weight buys a purer echo that is too faint to follow.
+AMPLE_SHARE, APART_WEIGHT = 0.9, 1.0
 TRIED_CHESTS, JUDGED_CHESTS = 240, 3000
 POPULATION, GENERATIONS = 48, 180
 
@@ -35,8 +36,9 @@ class Coverage:
 def coverage(layout: Layout, sleeper: int) -> Coverage:
     """On places that the search has not seen."""
     chests = layout.bed.random_chests(sleeper, JUDGED_CHESTS, np.random.default_rng(1))
-    strength, own_share = _heard(layout, sleeper, chests)
-    return Coverage(float(np.mean(strength >= 1)), float(np.mean(own_share < 0.5)))
+    heard = layout.hearing(chests)
+    overheard = _own_share(layout, sleeper, heard) < 0.5
+    return Coverage(float(np.mean(heard.strength >= 1)), float(np.mean(overheard)))
 
 
 def plan(
@@ -48,11 +50,17 @@ def plan(
     rng = np.random.default_rng(0)
     chests = [bed.random_chests(i, TRIED_CHESTS // bed.sleepers, rng) for i in range(bed.sleepers)]
 
+    # Two sleepers have the same needs, and a search over half the genes ends much nearer the best.
+    mirrored = bed.sleepers == 2 and tags % 2 == 0 and antenna is None
+
+    def grown(genes: Floats) -> Layout:
+        return _mirrored(layout_of(bed, genes)) if mirrored else layout_of(bed, genes, antenna)
+
     def cost(genes: Floats) -> float:
-        layout = layout_of(bed, genes, antenna)
+        layout = grown(genes)
         return misplacement(layout) - fmean(_merit(layout, *each) for each in enumerate(chests))
 
-    count = 3 + 2 * tags
+    count = 3 + (tags if mirrored else 2 * tags)
     best = differential_evolution(
         cost,
         Bounds(np.zeros(count), np.ones(count)),
@@ -64,7 +72,7 @@ def plan(
         seed=rng,
         callback=lambda intermediate_result: on_generation(),
     )
-    return layout_of(bed, best.x, antenna)
+    return grown(best.x)
 
 
 def layout_of(bed: Bed, genes: Floats, antenna: Floats | None = None) -> Layout:
@@ -105,13 +113,23 @@ def misplacement(layout: Layout) -> float:
     return float(np.sum((1 + beyond)[beyond > 0]))
 
 
+def _mirrored(half: Layout) -> Layout:
+    """The antenna over the middle, and each tag on the left with its image on the right."""
+    middle_m = half.bed.width_m / 2
+    tags = half.tags.repeat(2, axis=0)
+    tags[:, 0] = middle_m + np.abs(tags[:, 0] - middle_m) * np.resize((-1, 1), len(tags))
+    return Layout(half.bed, np.array([middle_m, *half.antenna[1:]]).round(2), tags.round(2))
+
+
 def _merit(layout: Layout, sleeper: int, chests: Chest) -> float:
     """The paper's objectives: places alive for one's own tags, and dead for a bedfellow's."""
-    strength, own_share = _heard(layout, sleeper, chests)
-    alive = np.minimum(strength, 1) + np.minimum(strength / AMPLE_STRENGTH, 1)
-    return float(np.mean(alive + APART_WEIGHT * np.minimum(own_share, AMPLE_SHARE)))
+    heard = layout.hearing(chests)
+    alive = np.minimum(heard.strength, 1) + CLEAR_WEIGHT * np.minimum(
+        heard.clarity / AMPLE_CLARITY, 1
+    )
+    apart = np.minimum(_own_share(layout, sleeper, heard), AMPLE_SHARE)
+    return float(np.mean(alive + APART_WEIGHT * apart))
 
 
-def _heard(layout: Layout, sleeper: int, chests: Chest) -> tuple[Floats, Floats]:
-    strength, parts = layout.hearing(chests)
-    return strength, parts[layout.tags_of(sleeper)].sum(axis=0)
+def _own_share(layout: Layout, sleeper: int, heard: Hearing) -> Floats:
+    return np.asarray(heard.parts[layout.tags_of(sleeper)].sum(axis=0))
