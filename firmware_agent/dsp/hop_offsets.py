@@ -32,7 +32,7 @@ COHERENCE_MHZ = 8.0
 RIPPLES = (0.07, 0.18, 0.35, 0.8, 30.0)
 # With the reader's own ripple taken out, they may stray far less.
 LESSER_RIPPLES = (0.02, 0.07, 0.2, 0.6, 30.0)
-READER_RIPPLE = 0.3
+READER_RIPPLE = 0.3  # its usual size; any near it takes the same curve out
 # Cables and range delay the echo by up to 240 ns.
 SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
 
@@ -42,6 +42,8 @@ class Offsets:
     values: Floats
     # They follow frequency, so one visit to a channel is enough. Otherwise it takes two cycles.
     smooth: bool
+    # They follow it so closely that no breathing can hide in them, and a pause would not mend them.
+    firm: bool = False
 
 
 def channel_means(channel: Ints, values: Floats, circular: bool) -> Floats:
@@ -101,6 +103,8 @@ def fit_offsets(
     activity = np.full(fit.knots, 1.5 * max(1.0, float(rest.std()) / scale))
     for _ in range(PASSES):
         curve, change, prior = fit.solve(baseline, activity, priors, departure / scale)
+        if ripple is not None and prior is priors[0]:
+            return Offsets(rough + scale * change, smooth=True, firm=True)
         baseline = smooth(curve, BASELINE_S)
         # Far stiffer where the curve is quiet, so that a pause pins the offsets; far looser where
         # it is busy, so that breathing in step with the hop cycle is not taken for offsets.

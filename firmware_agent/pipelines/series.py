@@ -94,7 +94,8 @@ class Series:
         self._values = np.concatenate([self._values[first:], values[known]])
 
     def refit_soon(self, now_s: float) -> None:
-        self._refit_at_s = min(self._refit_at_s, now_s + URGENT_REFIT_S)
+        if not self._offsets.firm:
+            self._refit_at_s = min(self._refit_at_s, now_s + URGENT_REFIT_S)
 
     def speed_rad_per_s(self, now_s: float) -> float:
         last = slice(np.searchsorted(self._time_s, now_s - 1), None)

@@ -18,9 +18,9 @@ ANTENNA_HEIGHTS_M = (0.8, 1.5)  # it may hang over the bed, so there must be roo
 RANGE_M, BEAM_RAD = (0.5, 2.5), np.pi / 3
 TAG_SPACING_M = 0.1  # closer tags detune each other
 # The paper counts a place as covered from a strength of 1. A breath that must be proven needs more.
-AMPLE_CLARITY, CLEAR_WEIGHT = 2.7, 2.0
-# Of a sleeper's echo, on their own tags. More weight buys a purer echo that is too faint to follow.
-AMPLE_SHARE, APART_WEIGHT = 0.9, 1.0
+AMPLE_STRENGTH, AMPLE_CLARITY = 2.0, 3.0
+# Of a sleeper's echo, on their own tags: any less tells nothing of whose it is, and more is ample.
+OWN_SHARES, APART_WEIGHT = (0.6, 0.85), 3.0
 TRIED_CHESTS, JUDGED_CHESTS = 240, 3000
 POPULATION, GENERATIONS = 48, 180
 
@@ -58,7 +58,7 @@ def plan(
 
     def cost(genes: Floats) -> float:
         layout = grown(genes)
-        return misplacement(layout) - fmean(_merit(layout, *each) for each in enumerate(chests))
+        return misplacement(layout) + fmean(_shortfall(layout, *each) for each in enumerate(chests))
 
     count = 3 + (tags if mirrored else 2 * tags)
     best = differential_evolution(
@@ -121,14 +121,16 @@ def _mirrored(half: Layout) -> Layout:
     return Layout(half.bed, np.array([middle_m, *half.antenna[1:]]).round(2), tags.round(2))
 
 
-def _merit(layout: Layout, sleeper: int, chests: Chest) -> float:
-    """The paper's objectives: places alive for one's own tags, and dead for a bedfellow's."""
+def _shortfall(layout: Layout, sleeper: int, chests: Chest) -> float:
+    """From the paper's objectives: places alive for one's own tags, and dead for a bedfellow's.
+
+    Shortfalls are squared, since it is the few worst places that lose a sleeper.
+    """
     heard = layout.hearing(chests)
-    alive = np.minimum(heard.strength, 1) + CLEAR_WEIGHT * np.minimum(
-        heard.clarity / AMPLE_CLARITY, 1
-    )
-    apart = np.minimum(_own_share(layout, sleeper, heard), AMPLE_SHARE)
-    return float(np.mean(alive + APART_WEIGHT * apart))
+    faint = np.clip(1 - heard.strength / AMPLE_STRENGTH, 0, 1)
+    noisy = np.clip(1 - heard.clarity / AMPLE_CLARITY, 0, 1)
+    overheard = OWN_SHARES[1] - np.clip(_own_share(layout, sleeper, heard), *OWN_SHARES)
+    return float(np.mean(faint**2 + noisy**2 + APART_WEIGHT * overheard**2))
 
 
 def _own_share(layout: Layout, sleeper: int, heard: Hearing) -> Floats:
