@@ -1,32 +1,40 @@
-"""Sensing without contact: the model against its paper, planned layouts, couples, and speed."""
+"""Sensing without contact: the model against its paper, planned layouts, and whole hours."""
 
 import argparse
-import time
+import math
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 from threadpoolctl import threadpool_limits
-from trials import WAVEFORMS, Score, judge, load_waveforms, table_row
+from trials import WAVEFORMS, Score, judge, load_waveforms, rate_cells, table_row
 
 from firmware_agent.config import Alarms
 from firmware_agent.dsp.rate import rate_bpm
 from firmware_agent.monitor import Monitor
 from firmware_agent.planning import fresnel, search
 from firmware_agent.planning.layout import LYING_DEPTH, ROLLS_RAD, Bed, Layout
-from firmware_agent.records import Floats, Reading, Record
+from firmware_agent.records import Floats, Reading, Record, State
 from firmware_agent.regions import CHINA, ETSI, FCC, FIXED
 from firmware_agent.simulation.bed import Occupant, TaggedBed
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.reader import simulate
-from firmware_agent.simulation.scene import Scene, Sleeper
+from firmware_agent.simulation.scene import Scene
 
 BEDS = {1: (Bed(0.9, 2.0), 5), 2: (Bed(1.6, 2.0, 2), 8)}  # and their numbers of tags
 PLANS = (FCC, ETSI, CHINA, FIXED)
 READS_PER_TAG_S = 28
 RATE_FROM_S, RATE_UNTIL_S, PAUSE_S = 45, 75, 30
+ALARM_COLUMNS = (
+    "Apnea alarm in time",
+    "No sound for them in time",
+    "No sound at all in time",
+    "False apnea",
+    "False `no_signal`",
+)
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ def paper_coverage() -> None:
     limits = Bounds(*np.repeat([(-search.BEAM_RAD, search.BEAM_RAD), search.RANGE_M], 5, axis=0).T)
     five = differential_evolution(dead, limits, popsize=4, maxiter=60, seed=0, polish=False)
     shares = [np.mean(each >= 1) for each in (amplitude, phase, np.maximum(amplitude, phase))]
-    print("| Coverage | Amplitude | Phase | Both | Five placed tags |\n" + "|---" * 5 + "|")
+    print(table_head("Coverage", "Amplitude", "Phase", "Both", "Five placed tags"))
     print(table_row("Model", *(f"{share:.0%}" for share in (*shares, 1 - five.fun))), end="\n\n")
 
 
@@ -99,7 +107,10 @@ def scene_of(waveforms: list[Breathing], layout: Layout, setup: Setup, seed: int
         x_m, y_m = rng.uniform(*bed.x_range_m(index)), rng.uniform(*bed.y_range_m)
         pose = (x_m, y_m, rng.choice(setup.rolls))
         occupants.append(Occupant(f"bed{index + 1}", breathing, (pose,), setup.depth))
-    seconds = occupants[0].breathing.pauses[0][1] + 1
+    return scene_around(layout, occupants, occupants[0].breathing.pauses[0][1] + 1, seed)
+
+
+def scene_around(layout: Layout, occupants: list[Occupant], seconds: float, seed: int) -> Scene:
     tagged = TaggedBed(layout, tuple(occupants))
     return Scene(
         (), seconds, seed, PLANS[seed % len(PLANS)], READS_PER_TAG_S * len(layout.tags), bed=tagged
@@ -117,34 +128,62 @@ def accuracy(records: list[Record], occupant: Occupant) -> float:
     return max(0.0, float(1 - abs(np.mean(list(given.values())) - true) / true))
 
 
+def watched(scene: Scene) -> list[Record]:
+    with threadpool_limits(1):
+        return list(Monitor(scene.settings()).replay(simulate(scene)))
+
+
+def judged(scene: Scene, records: list[Record]) -> tuple[int, Score]:
+    """How many pauses passed with no sound in anyone's name, and everyone's score."""
+    occupants, after_s = scene.bed.occupants if scene.bed else (), Alarms().apnea_after_s
+    total = sum((judge(records, each, scene.seconds, after_s) for each in occupants), Score())
+    sounds_s = {
+        r.t for r in records if isinstance(r, Reading) and r.state in (State.APNEA, State.NO_SIGNAL)
+    }
+    unheard = sum(
+        not sounds_s.issuperset(range(math.ceil(start_s + after_s + 3), int(end_s)))
+        for each in occupants
+        for start_s, end_s in each.breathing.pauses
+    )
+    return unheard, total
+
+
+def alarm_cells(results: Sequence[tuple[int, Score]]) -> tuple[int, ...]:
+    total = sum((score for _, score in results), Score())
+    return (
+        total.pauses - len(total.missed),
+        len(total.silent),
+        sum(unheard for unheard, _ in results),
+        len(total.false_apnea),
+        len(total.false_no_signal),
+    )
+
+
+def table_head(*titles: str) -> str:
+    return f"{table_row(*titles)}\n{'|---' * len(titles)}|"
+
+
 def trial(
     waveforms: list[Breathing], layout: Layout, setup: Setup, seed: int
-) -> tuple[float, Score]:
+) -> tuple[float, tuple[int, Score]]:
     if not setup.planned:
         layout = random_layout(layout.bed, len(layout.tags), np.random.default_rng(seed))
-    scene, alarms = scene_of(waveforms, layout, setup, seed), Alarms()
-    with threadpool_limits(1):
-        records = list(Monitor(scene.settings(alarms)).replay(simulate(scene)))
+    records = watched(scene := scene_of(waveforms, layout, setup, seed))
     occupants = scene.bed.occupants if scene.bed else ()
-    scores = (judge(records, each, scene.seconds, alarms.apnea_after_s) for each in occupants)
-    return float(np.mean([accuracy(records, each) for each in occupants])), sum(scores, Score())
+    return float(np.mean([accuracy(records, each) for each in occupants])), judged(scene, records)
 
 
 def layouts(waveforms: list[Breathing], seeds: range) -> None:
-    print("| Sleepers | Layout | Accuracy | Apnea alarm in time | No sound in time", end="")
-    print(" | False apnea | False `no_signal` |\n" + "|---" * 7 + "|")
+    print(table_head("Sleepers", "Layout", "Accuracy", *ALARM_COLUMNS))
     notes = []
     with ProcessPoolExecutor() as pool:
         for sleepers, setups in SETUPS.items():
             layout = search.plan(*BEDS[sleepers])
             for setup in setups:
-                results = list(pool.map(partial(trial, waveforms, layout, setup), seeds))
-                total = sum((score for _, score in results), Score())
-                cells = (
-                    f"{np.mean([share for share, _ in results]):.1%}",
-                    total.pauses - len(total.missed),
-                    *map(len, (total.silent, total.false_apnea, total.false_no_signal)),
+                shares, results = zip(
+                    *pool.map(partial(trial, waveforms, layout, setup), seeds), strict=True
                 )
+                cells = f"{np.mean(shares):.1%}", *alarm_cells(results)
                 print(table_row(sleepers, setup.label, *cells), flush=True)
             shown = sum(pool.map(partial(haunted, waveforms, layout), seeds[::2]))
             notes.append(
@@ -158,33 +197,47 @@ def haunted(waveforms: list[Breathing], layout: Layout, seed: int) -> bool:
     scene = scene_of(waveforms, layout, Setup("", rolls=ROLLS_RAD), seed)
     first, *others = scene.bed.occupants if scene.bed else ()
     nobody = replace(first, breathing=Breathing.absent(scene.seconds))
-    scene = replace(scene, bed=TaggedBed(layout, (nobody, *others)))
-    with threadpool_limits(1):
-        records = Monitor(scene.settings()).replay(simulate(scene))
-        return any(
-            isinstance(r, Reading) and r.subject == first.name and r.rate_bpm for r in records
+    records = watched(replace(scene, bed=TaggedBed(layout, (nobody, *others))))
+    return any(isinstance(r, Reading) and r.subject == first.name and r.rate_bpm for r in records)
+
+
+def hour_of(waveforms: list[Breathing], layout: Layout, seed: int) -> Scene:
+    """Each sleeper turns into any posture three times, and pauses four times for 30 to 90 s."""
+    rng, bed, occupants = np.random.default_rng(seed), layout.bed, []
+    for index in range(bed.sleepers):
+        breathing = reduce(
+            Breathing.then, (waveforms[i] for i in rng.permutation(len(waveforms))[:8])
         )
+        # They take turns, with time to settle between.
+        starts_s = 150 + 450 * index + 900 * np.arange(4)
+        for start_s in starts_s:
+            breathing = breathing.with_pause(start_s, rng.uniform(30, 90))
+        turns = tuple((start_s + 250, start_s + 256) for start_s in starts_s[:3])
+        x_m, y_m = rng.uniform(*bed.x_range_m(index), 4), rng.uniform(*bed.y_range_m, 4)
+        poses = tuple(zip(x_m, y_m, rng.choice((0.0, *ROLLS_RAD), 4), strict=True))
+        occupants.append(Occupant(f"bed{index + 1}", breathing, poses, turns=turns))
+    return scene_around(layout, occupants, 3600, seed)
 
 
-def speed(waveforms: list[Breathing]) -> None:
-    bed, _ = BEDS[2]
-    couple = scene_of(waveforms, search.plan(bed, 6), SETUPS[2][0], 0)
-    others = (
-        Sleeper("worn", waveforms[0]),
-        Sleeper("cot", waveforms[1], stretch_db=3, garment=True),
-    )
-    scene = replace(couple, sleepers=others, seconds=450, reads_per_s=250)
-    batches = list(simulate(scene))
-    with threadpool_limits(1):
-        began_s = time.process_time()
-        list(Monitor(scene.settings()).replay(batches))
-    print(f"\nFour people, ten tags: {scene.seconds / (time.process_time() - began_s):.0f} times")
+def hour(waveforms: list[Breathing], layout: Layout, seed: int) -> tuple[int, Score]:
+    return judged(scene := hour_of(waveforms, layout, seed), watched(scene))
+
+
+def nights(waveforms: list[Breathing], seeds: range) -> None:
+    print(table_head("Sleepers", "Hours", "Pauses", *ALARM_COLUMNS, "Median error", "Within 2/min"))
+    with ProcessPoolExecutor() as pool:
+        for sleepers, bed in BEDS.items():
+            results = list(pool.map(partial(hour, waveforms, search.plan(*bed)), seeds))
+            total = sum((score for _, score in results), Score())
+            cells = (*alarm_cells(results), *rate_cells(total.rate_errors))
+            print(table_row(sleepers, len(seeds), total.pauses, *cells), flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["paper", "layouts", "speed"])
+    parser.add_argument("--only", choices=["paper", "layouts", "nights"])
     parser.add_argument("--positions", type=int, default=100)
+    parser.add_argument("--hours", type=int, default=8)
     parser.add_argument("--seed", type=int, default=9000)
     args = parser.parse_args()
     waveforms = list(load_waveforms(WAVEFORMS, "bidmc*").values())
@@ -192,8 +245,8 @@ def main() -> None:
         paper_coverage()
     if args.only in (None, "layouts"):
         layouts(waveforms, range(args.seed, args.seed + args.positions))
-    if args.only in (None, "speed"):
-        speed(waveforms)
+    if args.only in (None, "nights"):
+        nights(waveforms, range(args.seed, args.seed + args.hours))
 
 
 if __name__ == "__main__":

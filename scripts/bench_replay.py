@@ -8,13 +8,17 @@ import sys
 import tempfile
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 
 def write_recording(folder: Path, profile: str, hours: float) -> None:
-    """A sleeper at 70 reads/s who turns and pauses twice an hour, or a driver at 220 reads/s."""
+    """Sleepers who turn and pause twice an hour, or a driver."""
     # Imported in a child of its own: a forked command's peak memory starts at its parent's.
+    from firmware_agent.planning.layout import Bed
+    from firmware_agent.planning.search import plan
     from firmware_agent.readers.writer import RecordingWriter
+    from firmware_agent.simulation.bed import Occupant, TaggedBed
     from firmware_agent.simulation.breathing import Breathing
     from firmware_agent.simulation.car import Driver
     from firmware_agent.simulation.reader import simulate
@@ -29,6 +33,14 @@ def write_recording(folder: Path, profile: str, hours: float) -> None:
             breathing = breathing.with_pause(start_s, 30)
         turns = tuple((t, t + 6.0) for t in range(300, seconds, 1800))
         scene = Scene((Sleeper("bed1", breathing, turns=turns),), seconds)
+    if profile == "four":
+        couple = (
+            Occupant("left", Breathing.synthetic(seconds, 13, 1), ((0.4, 0.6, 0),)),
+            Occupant("right", breathing.after(2), ((1.2, 0.7, 0),)),
+        )
+        cot = Sleeper("cot", Breathing.synthetic(seconds, 35, 2), stretch_db=3, garment=True)
+        bed = TaggedBed(plan(Bed(1.6, 2.0, 2), 8), couple)
+        scene = replace(scene, sleepers=(*scene.sleepers, cot), bed=bed, reads_per_s=300)
     with closing(RecordingWriter(folder / "reads.csv")) as writer:
         for reads in simulate(scene):
             writer.write(reads)
@@ -51,7 +63,7 @@ def measure(folder: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, nargs="+", default=[1, 10])
-    parser.add_argument("--profile", choices=["bedside", "seatbelt"], default="bedside")
+    parser.add_argument("--profile", choices=["bedside", "seatbelt", "four"], default="bedside")
     args = parser.parse_args()
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print("| Recording | Times real time | Peak memory |\n|---|---|---|")

@@ -103,13 +103,15 @@ def fit_offsets(
     activity = np.full(fit.knots, 1.5 * max(1.0, float(rest.std()) / scale))
     for _ in range(PASSES):
         curve, change, prior = fit.solve(baseline, activity, priors, departure / scale)
-        if ripple is not None and prior is priors[0]:
-            return Offsets(rough + scale * change, smooth=True, firm=True)
         baseline = smooth(curve, BASELINE_S)
         # Far stiffer where the curve is quiet, so that a pause pins the offsets; far looser where
         # it is busy, so that breathing in step with the hop cycle is not taken for offsets.
         activity = _local_variance(curve) * scale / noise_sd + STILL_SHARE * noise_sd / scale
-    return Offsets(rough + scale * change, smooth=prior is not priors[-1] and likeness is None)
+    return Offsets(
+        rough + scale * change,
+        smooth=prior is not priors[-1] and likeness is None,
+        firm=prior is priors[0] and ripple is not None,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,10 @@ BAND_S = (0.25, 1.5)  # smoothings either side of where breathing outweighs nois
 KNOWN_S = 30  # what has been seen for this long is worth remembering
 MEMORY_S = 180  # two people seldom keep in step for this long
 # Whose a motion is, in log odds: the side that shows it, and these.
-SAME_ODDS, SAME_COSINE = 3.0, 0.85  # it lies as that sleeper's did
+SAME_ODDS = 3.0  # it lies as that sleeper's did
+STEADY_ODDS = (
+    0.15  # the same, of a pair just named: enough against flicker, but not against evidence
+)
 MOVER_ODDS = 1.0  # that sleeper has moved, so theirs is new
 SURE_ODDS = 0.75  # a lone motion with less, two thirds on one side, is nobody's
 
@@ -31,16 +34,20 @@ class Separator:
         self._sides = np.array([first_side, ~first_side])
         self._alike = alike
         self._history = _History()
-        # A column for each sleeper, in the traces' units; zero while unknown.
+        # Directions: a column for each sleeper, in the traces' units, and zero while unknown.
         self._present: Floats = np.zeros((len(first_side), 2))
         self._remembered: Floats = np.zeros((len(first_side), 2))
+        self._unmoved: Floats = np.zeros((len(first_side), 2))  # from before the last movement
+        # Of each remembered direction: that it surely has changed, or surely has not.
         self._moved: Mask = np.zeros(2, bool)
+        self._holds: Mask = np.zeros(2, bool)
 
     def moved(self, sleeper: int | None) -> None:
         """Someone's echo has changed. The other's has not, so it still tells who they are."""
         self._history = _History()
         self._moved = np.arange(2) == sleeper
-        self._remembered[:, self._moved] = 0
+        self._holds = ~self._moved & (sleeper is not None)
+        self._unmoved = self._remembered * ~self._moved
 
     def apart(self, traces: Traces) -> list[Trace | None]:
         """One trace for each sleeper; None for one whose motion is not known."""
@@ -72,26 +79,29 @@ class Separator:
         """None if there is one motion, and no telling whose."""
         covariance = by_frequency.real.sum(axis=0)
         if unmixing.holds_two(covariance, seconds, self._alike / noise_sd):
-            found = unmixing.two_directions(by_frequency, seconds, self._sides[0])
-            directions = _unit(found[:, np.argsort(-self._odds(found, noise_sd))] * noise_sd)
+            expected = _unit(self._unmoved / noise_sd)
+            found = unmixing.two_directions(by_frequency, seconds, self._sides[0], expected)
+            odds = self._heard(found) + SAME_ODDS * _same(found, self._unmoved / noise_sd)
+            first, second = odds + STEADY_ODDS * _same(found, self._present / noise_sd)
+            directions = _unit(found[:, np.argsort(second - first)] * noise_sd)
             if seconds >= KNOWN_S:
-                self._remembered, self._moved = directions.copy(), np.zeros(2, bool)
+                self._remembered = directions
+                self._moved, self._holds = np.zeros(2, bool), np.ones(2, bool)
             return directions
 
         found = unmixing.one_direction(covariance)
-        (odds,) = self._odds(found, noise_sd)
-        if abs(odds) < SURE_ODDS:
+        same = _same(found, self._remembered * ~self._moved / noise_sd)
+        first, second = (self._heard(found) + SAME_ODDS * same)[:, 0] + MOVER_ODDS * self._moved
+        if abs(first - second) < SURE_ODDS:
             return None
-        directions = self._remembered.copy()
-        directions[:, [int(odds < 0)]] = _unit(found * noise_sd)
+        # The other is still only if nothing shows along a direction that surely holds.
+        directions = self._remembered * self._holds
+        directions[:, [int(second > first)]] = _unit(found * noise_sd)
         return directions
 
-    def _odds(self, found: Floats, noise_sd: Floats) -> Floats:
-        """That each direction is the first sleeper's rather than the second's."""
-        same = np.abs(_unit(self._remembered / noise_sd).T @ found) >= SAME_COSINE
-        heard = np.log(self._sides @ found**2 + 1e-3)
-        first, second = heard + SAME_ODDS * same + MOVER_ODDS * self._moved[:, None]
-        return np.asarray(first - second)
+    def _heard(self, found: Floats) -> Floats:
+        """The logarithm of each direction's power on each side, a row a side."""
+        return np.asarray(np.log(self._sides @ found**2 + 1e-3))
 
 
 class _History:
@@ -110,6 +120,11 @@ class _History:
             self._sum = (1 - 1 / MEMORY_S) * self._sum + latest
             self._seconds = (1 - 1 / MEMORY_S) * self._seconds + 1
         return pooled, seconds
+
+
+def _same(found: Floats, known: Floats) -> Mask:
+    """Which found directions lie as each sleeper's known one, a row a sleeper."""
+    return np.abs(_unit(known).T @ found) >= unmixing.SAME_COSINE
 
 
 def _unit(columns: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Motion signals on the shared grid, each with its measured noise."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,12 @@ class Trace:
     echo_size: float  # how far an echo as strong as the tag's own reply would move it
     on_body: bool  # a reference off the body can only witness a disturbance
     settled: bool  # its hop offsets are known well enough for a flat line to mean stillness
+
+    def blank(self) -> "Trace":
+        """A stand-in that shows nothing, and is too noisy to be given any weight."""
+        values, sampled = np.zeros_like(self.values), np.zeros_like(self.sampled)
+        density = (100 * self.least_depth) ** 2
+        return replace(self, values=values, sampled=sampled, noise_density=density, settled=False)
 
 
 class Traces:

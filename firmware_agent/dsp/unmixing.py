@@ -22,6 +22,8 @@ LAG_POWER = 3  # how sharply a steady lag discounts a frequency
 # Of two sleepers in a planned bed: the power on the far side over that on their own, and how much
 # the logarithm of their two powers' ratio varies.
 OVERHEARD_SHARE, POWER_SPREAD = 0.15, 0.5
+# A sleeper who has not moved is found again within this spread. Past the cosine, it is another.
+SAME_SPREAD_RAD, SAME_COSINE = 0.1, 0.85
 
 ANGLES = np.linspace(0, np.pi, 90, endpoint=False)
 ALONG = np.array([np.cos(ANGLES), np.sin(ANGLES)])
@@ -54,14 +56,20 @@ def one_direction(covariance: Floats) -> Floats:
     return np.asarray(np.linalg.eigh(covariance)[1][:, -1:])
 
 
-def two_directions(by_frequency: Complexes, seconds: float, first_side: Mask) -> Floats:
-    """As unit columns, in no order, from the `covariances` of so many seconds."""
+def two_directions(
+    by_frequency: Complexes, seconds: float, first_side: Mask, expected: Floats
+) -> Floats:
+    """As unit columns, in no order, from the `covariances` of so many seconds.
+
+    `expected` has a unit column for each sleeper who may lie as before, and otherwise zeros.
+    """
     powers, axes = np.linalg.eigh(by_frequency.real.sum(axis=0))
     plane = axes[:, -2:]
     tried = plane @ ALONG
     odds = seconds / LOOK_S * _unrelatedness(by_frequency, plane)
     # While the two keep in step, only these tell.
     odds += _sidedness(tried, first_side) + _evenness(powers[-2:])
+    odds += np.add.outer(*_constancy(tried, expected))
     return np.asarray(tried[:, list(np.unravel_index(np.argmax(odds), odds.shape))])
 
 
@@ -82,6 +90,12 @@ def _sidedness(tried: Floats, first_side: Mask) -> Floats:
     share = np.sum(tried[first_side] ** 2, axis=0)
     first, second = (np.log(own + (1 - own) / OVERHEARD_SHARE) for own in (share, 1 - share))
     return np.asarray(-len(tried) / 2 * np.add.outer(first, second))
+
+
+def _constancy(tried: Floats, expected: Floats) -> Floats:
+    """For each sleeper and angle, the log odds that it is the expected one, or else any."""
+    cosines = np.maximum(np.abs(expected.T @ tried), SAME_COSINE)
+    return np.asarray(0.5 * (cosines / SAME_SPREAD_RAD) ** 2)
 
 
 def _evenness(powers: Floats) -> Floats:

@@ -9,6 +9,7 @@ from firmware_agent.pipelines.series import Series
 from firmware_agent.records import Floats, Ints
 
 LEAST_TAGS = 4  # among fewer, a breath too often moves most of them one way
+LEAST_CHANNELS = 8  # through fewer, a smooth curve fits any offsets
 
 
 def ripple_groups(links: Iterable[Link]) -> list[list[Series]]:
@@ -41,6 +42,8 @@ class _Ripple:
         return self._measured[key]
 
     def _measure(self, channels_khz: Ints) -> Floats | None:
+        if len(channels_khz) < LEAST_CHANNELS:
+            return None
         every = (series.channel_means(channels_khz) for series in self._group)
         means = [each for each in every if each is not None]
         if len(means) < LEAST_TAGS:

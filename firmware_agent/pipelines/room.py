@@ -1,6 +1,6 @@
 """The tags around the beds. Each hears every sleeper, so they are followed together."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
@@ -11,10 +11,10 @@ from firmware_agent.dsp.separation import Separator
 from firmware_agent.dsp.traces import Trace, Traces
 from firmware_agent.pipelines.link import Link, Links
 from firmware_agent.pipelines.ripple import ripple_groups, share_ripple
-from firmware_agent.pipelines.series import PHASE, RSSI
+from firmware_agent.pipelines.series import PHASE, RSSI, Series
 from firmware_agent.pipelines.stirring import SLACK_S, Stirring
 from firmware_agent.pipelines.worn import IN_SIGHT_S
-from firmware_agent.records import Mask, Reads
+from firmware_agent.records import Reads
 
 # These tags are fixed, so no cloth wanders, and a breath moves them less than a worn one.
 ECHO_PHASE = replace(PHASE, least_depth=0.010, wander_density=1e-5)
@@ -45,7 +45,7 @@ class Room:
         self._stirring = Stirring(GROSS_SPEED_RAD_PER_S)
         self._shaken = dict.fromkeys(self._links, 0.0)
         self._separator: Separator | None = None
-        self._keys: list[Hashable] = []
+        self._blanks: dict[Hashable, Trace] = {}
         self._now_s = -np.inf
         self._view = View(set())
 
@@ -91,22 +91,23 @@ class Room:
     def _apart(self, sides: dict[str, list[Trace]]) -> dict[str, Traces]:
         if len(sides) == 1 or not all(sides.values()):
             return {name: Traces(own) for name, own in sides.items() if own}
-        first, second = sides.values()
-        both = Traces(first + second)
-        if self._separator is None or both.keys != self._keys:
-            self._separator = Separator(np.arange(len(both.keys)) < len(first), self._alike(both))
-            self._keys = both.keys
-        return {
-            n: Traces([own])
-            for n, own in zip(sides, self._separator.apart(both), strict=True)
-            if own
-        }
+        present = {trace.key: trace for own in sides.values() for trace in own}
+        if self._separator is None or present.keys() - self._blanks.keys():
+            self._blanks |= {key: trace.blank() for key, trace in present.items()}
+            self._separator = self._new_separator()
+        # A tag that drops out keeps its row, so that all that is known of the sleepers stays.
+        pair = self._separator.apart(Traces(list((self._blanks | present).values())))
+        return {name: Traces([own]) for name, own in zip(sides, pair, strict=True) if own}
 
-    def _alike(self, traces: Traces) -> Mask:
-        """The traces that share each ripple, and so any error in it, as columns."""
-        groups = [{series.key for series in group} for group in ripple_groups(self._every_link)]
-        alike = np.array([[key in group for group in groups] for key in traces.keys], bool)
-        return alike[:, alike.any(axis=0)]
+    def _new_separator(self) -> Separator:
+        def rows_of(group: Iterable[Series]) -> list[bool]:
+            keys = {series.key for series in group}
+            return [key in keys for key in self._blanks]
+
+        first, _ = self._links.values()
+        first_side = rows_of(series for link in first for series in (link.phase, link.rssi))
+        alike = [rows for rows in map(rows_of, ripple_groups(self._every_link)) if any(rows)]
+        return Separator(np.array(first_side), np.array(alike, bool).reshape(-1, len(first_side)).T)
 
     def _change(self, read: set[str], mover: str | None) -> View:
         if self._separator:
