@@ -21,7 +21,8 @@ ECHO_PHASE = replace(PHASE, least_depth=0.010, wander_density=1e-5)
 ECHO_RSSI = replace(RSSI, least_depth=0.08, least_noise=0.15, wander_density=1e-3)
 GROSS_SPEED_RAD_PER_S = 0.15  # over a sleeper's tags: a turn gives 0.2 to 0.5, a sigh about 0.03
 # A movement shakes everyone's tags. It proves one life only if their tags shake this much more.
-MOVER_RATIO = 1.4
+# In 100 simulated turns, the still sleeper's tags shook at most 1.67 times more.
+MOVER_RATIO = 1.7
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Room:
         self._links = {s.name: Links(s, ECHO_PHASE, ECHO_RSSI) for s in self._subjects}
         self._stirring = Stirring(GROSS_SPEED_RAD_PER_S)
         self._shaken = dict.fromkeys(self._links, 0.0)
+        self._mover: str | None = None  # of the movement under way
         self._separator: Separator | None = None
         self._blanks: dict[Hashable, Trace] = {}
         self._now_s = -np.inf
@@ -74,8 +76,11 @@ class Room:
         going_on = self._stirring.in_doubt or now_s <= self._stirring.settled_s + SLACK_S
         for name, speed in speeds.items():
             self._shaken[name] = going_on * (self._shaken[name] + speed)
+        if not going_on:
+            self._mover = None
         if moving:
-            return self._change(read, self._mover())
+            self._mover = self._most_shaken() or self._mover
+            return self._change(read, self._mover)
         if self._stirring.in_doubt:
             return View(read)
         share_ripple(self._every_link)
@@ -116,7 +121,7 @@ class Room:
             links.forget()
         return View(read, changed=True, mover=mover)
 
-    def _mover(self) -> str | None:
+    def _most_shaken(self) -> str | None:
         most, *others = sorted(self._shaken, key=lambda name: -self._shaken[name])
         clear = all(self._shaken[most] > MOVER_RATIO * self._shaken[name] for name in others)
         return most if clear else None
