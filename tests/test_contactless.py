@@ -9,11 +9,11 @@ from firmware_agent.monitor import Monitor
 from firmware_agent.planning import fresnel, search
 from firmware_agent.planning.layout import Bed, Layout
 from firmware_agent.published.choice import published_pipeline
-from firmware_agent.regions import FIXED
+from firmware_agent.regions import FCC, FIXED
 from firmware_agent.simulation.bed import Occupant, TaggedBed
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.reader import simulate
-from firmware_agent.simulation.scene import Scene
+from firmware_agent.simulation.scene import Scene, epc_of
 
 SINGLE = Layout(
     Bed(0.9, 2),
@@ -110,6 +110,24 @@ def test_a_bedfellows_turn_does_not_end_an_apnea():
     assert {r.state for r in readings(records, 80) if r.subject == "a"} <= {"apnea", "no_signal"}
 
 
+def test_breathing_in_step_with_the_hop_cycle_is_followed_and_not_played_back():
+    cycle_s = FCC.dwell_s * len(FCC.frequencies_mhz)
+    paced = Breathing.synthetic(160, 3 * 60 / cycle_s, variation=0).with_pause(80, 40)
+    couple = Occupant("a", paced, LEFT), Occupant("b", steady(13), RIGHT)
+    records = watch(scene(DOUBLE, 115, *couple))
+    assert alarms(records) == [("a", "apnea", True)]
+    assert 16 <= alarm_times(records)[0] - paced.pauses[0][0] <= 23
+
+
+def test_a_tag_that_drops_out_does_not_disturb_a_couple():
+    stopping = steady(14).with_pause(60, 60)
+    night = scene(DOUBLE, 110, Occupant("a", stopping, LEFT), Occupant("b", steady(17), RIGHT))
+    batches = (reads[(reads.epc != epc_of(2)) | (reads.time_s < 15)] for reads in simulate(night))
+    records = list(Monitor(night.settings()).replay(batches))
+    assert alarms(records) == [("a", "apnea", True)]
+    assert all(r.rate_bpm for r in readings(records, 45) if r.subject == "b")
+
+
 def test_the_published_chain_counts_breaths_on_a_fixed_channel():
     night = scene(SINGLE, 50, Occupant("a", steady(16), MIDDLE, depth=4), plan=FIXED)
     records = list(Monitor(night.settings(), published_pipeline).replay(simulate(night)))
@@ -149,3 +167,12 @@ def test_a_plan_covers_more_than_random_layouts(monkeypatch):
     planned = search.plan(bed, 5)
     assert search.misplacement(planned) == 0
     assert search.coverage(planned, 0).seen > np.quantile(random, 0.8)
+
+
+def test_a_plan_for_two_gives_each_their_own_side(monkeypatch):
+    monkeypatch.setattr(search, "GENERATIONS", 10)
+    planned = search.plan(DOUBLE.bed, 4)
+    left, right = (planned.tags[planned.tags_of(sleeper)] for sleeper in (0, 1))
+    assert search.misplacement(planned) == 0
+    assert (left[:, 0] < 0.8).all()
+    assert right == pytest.approx(left * [-1, 1, 1] + [1.6, 0, 0])

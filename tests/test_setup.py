@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from helpers import COMMAND
 
 from firmware_agent.cli import setup
+from firmware_agent.cli.files import write_file
 from firmware_agent.cli.main import main
 from firmware_agent.config_file import load_settings
 
@@ -84,3 +85,10 @@ def test_giving_up_writes_nothing(tmp_path):
     terminal.sendintr()
     terminal.expect_exact("Aborted")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_replaced_file_stays_as_private_as_it_was(tmp_path):
+    (settings := tmp_path / "breathwatch.toml").write_text("old")
+    settings.chmod(0o640)
+    write_file(settings, b"new")
+    assert (settings.read_text(), settings.stat().st_mode & 0o777) == ("new", 0o640)

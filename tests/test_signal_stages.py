@@ -3,6 +3,7 @@ import pytest
 from helpers import reads_of
 
 from firmware_agent.dsp import counting, movement, phase, rate
+from firmware_agent.dsp.breaths import Swings
 from firmware_agent.dsp.hop_offsets import fit_offsets
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper, epc_of
@@ -68,6 +69,13 @@ def test_a_breath_is_filled_in_only_where_the_reader_was_silent():
     peaks_s = np.array([1.0, 3, 7, 9, 11, 15, 17])
     seen = np.abs(times_s - 5) > 0.5
     assert counting.with_unseen(peaks_s, times_s, seen).tolist() == [1, 3, 5, 7, 9, 11, 15, 17]
+
+
+def test_of_two_faint_swings_that_crowd_each_other_only_the_fainter_is_in_doubt():
+    times_s = np.array([0, 4, 8, 12, 14.5, 19, 23])
+    depths = np.array([1, 1, 1, 0.2, 0.25, 1, 1])
+    swings = Swings(np.arange(7), times_s, *[depths] * 4)
+    assert counting.beyond_doubt(swings).time_s.tolist() == [0, 4, 8, 14.5, 19, 23]
 
 
 def still(seed=0, **sleeper):

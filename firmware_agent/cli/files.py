@@ -1,5 +1,8 @@
 """Writes what a command has made, without replacing a file unasked."""
 
+import os
+import stat
+from contextlib import suppress
 from pathlib import Path
 
 from firmware_agent.errors import OutputError
@@ -12,16 +15,26 @@ def refuse_existing(*paths: Path) -> None:
             raise OutputError(f"{path} exists already; move it, or choose another --output")
 
 
-def write_file(path: Path, data: bytes, mode: int = 0o666) -> None:
-    """The file appears whole or not at all."""
+def write_file(path: Path, data: bytes) -> None:
+    """The file appears whole or not at all. One that is replaced keeps its owner and mode."""
     partial = path.parent / f".{path.name}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.touch(mode)
+        partial.touch()
         try:
+            if path.is_file():
+                _copy_access(path, partial)
             partial.write_bytes(data)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise OutputError(f"{path}: {error.strerror}; choose another --output") from None
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    status = old.stat()
+    # Only root may give a file away, and some file systems have no modes.
+    with suppress(PermissionError):
+        new.chmod(stat.S_IMODE(status.st_mode) | stat.S_IWUSR)
+        os.chown(new, status.st_uid, status.st_gid)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks
 
-from firmware_agent.dsp.grid import GRID_HZ
+from firmware_agent.dsp.grid import GRID_HZ, peak_shift
 from firmware_agent.dsp.mixing import Mix
 from firmware_agent.records import Floats, Ints, Mask
 
@@ -46,11 +46,10 @@ def find_swings(mix: Mix, times_s: Floats) -> Swings:
             wlen=int(2 * period) + 1,
         )
     before, top, after = (mix.height[sample + k] for k in (-1, 0, 1))
-    shift = 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12)
     depth = found["prominences"]
     swings = Swings(
         sample=sample,
-        time_s=times_s[sample] + shift / GRID_HZ,
+        time_s=times_s[sample] + peak_shift(before, top, after) / GRID_HZ,
         depth=depth,
         reach=top - np.minimum(mix.height[found["left_bases"]], mix.height[found["right_bases"]]),
         sigmas=depth / mix.noise_sd[sample],

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from firmware_agent.dsp.grid import peak_shift
 from firmware_agent.records import Complexes, Floats
 
 # A receiver finds a packet's start only to within a few samples of 50 ns.
@@ -19,8 +20,7 @@ def aligned(packets: Complexes, reference: Complexes, tones_mhz: Floats) -> Comp
     match = np.sum(packets * reference.conj(), axis=1)
     fits = np.abs(match @ _delays(tones_mhz, -TIMING_ERRORS_US).T)
     best = fits.argmax(axis=1).clip(1, len(TIMING_ERRORS_US) - 2)
-    before, top, after = (fits[np.arange(len(best)), best + k] for k in (-1, 0, 1))
-    between = 0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12)
+    between = peak_shift(*(fits[np.arange(len(best)), best + k] for k in (-1, 0, 1)))
     step_us = TIMING_ERRORS_US[1] - TIMING_ERRORS_US[0]
     undo = _delays(tones_mhz, -(TIMING_ERRORS_US[best] + step_us * between.clip(-1, 1)))
     undo *= np.exp(-1j * np.angle(np.sum(match * undo, axis=1, keepdims=True)))

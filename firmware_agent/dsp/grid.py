@@ -45,3 +45,8 @@ def band(values: Floats, fine_s: float, coarse_s: float) -> Floats:
 def smoothed_variance(density: Floats, width_s: float) -> Floats:
     """What `smooth` leaves of white noise whose one-second mean has the variance `density`."""
     return np.asarray(density / (2 * np.sqrt(np.pi) * width_s))
+
+
+def peak_shift(before: Floats, top: Floats, after: Floats) -> Floats:
+    """How many samples after `top` a parabola through the three has its peak."""
+    return np.asarray(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12))

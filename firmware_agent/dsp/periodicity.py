@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_agent.dsp.grid import GRID_HZ, smooth
-from firmware_agent.dsp.rhythm import DRIFT_HZ, FASTEST_HZ, SLOWEST_HZ, SPECTRUM_POINTS
+from firmware_agent.dsp.rhythm import DRIFT_HZ, SPECTRUM_HZ, SPECTRUM_POINTS, strongest_line
 from firmware_agent.records import Floats
 
 PERMUTATION_RATIO = 3.0  # the paper's
@@ -43,10 +43,8 @@ def breathing_path(rows: Floats, stride: int) -> Path | None:
     motions = axes.T @ moving
 
     spectrum = np.fft.rfft(motions * np.sqrt(np.hanning(motions.shape[1])), SPECTRUM_POINTS)
-    hz = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / GRID_HZ)
-    prior = ((hz >= SLOWEST_HZ) & (hz <= FASTEST_HZ)) * hz**2 / (hz**2 + (2 * DRIFT_HZ) ** 2)
-    line_hz = hz[np.argmax(np.sum(np.abs(spectrum) ** 2, axis=0) * prior)]
-    near = np.abs(hz - line_hz) <= max(0.2 * line_hz, 0.03)
+    line_hz = SPECTRUM_HZ[strongest_line(np.sum(np.abs(spectrum) ** 2, axis=0), 2 * DRIFT_HZ)]
+    near = np.abs(SPECTRUM_HZ - line_hz) <= max(0.2 * line_hz, 0.03)
     breath, rest = ((spectrum[:, k] @ spectrum[:, k].conj().T).real for k in (near, ~near))
     powers, directions = np.linalg.eigh(breath)
     direction = directions[:, -1]

@@ -15,6 +15,7 @@ RETUNE_STEP = 0.3  # of the way, each second
 WIDTH_PERIODS = 0.085
 MAX_WIDTH_S = 0.5
 SPECTRUM_POINTS = 1024
+SPECTRUM_HZ = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / GRID_HZ)
 
 
 def width_s(period_s: float) -> float:
@@ -31,6 +32,12 @@ def band_pass(values: Floats, period_s: float) -> tuple[Floats, Floats]:
     return smoothed, smoothed - smooth(smoothed, 0.6 * period_s)
 
 
+def strongest_line(power: Floats, drift_hz: float) -> int:
+    """The index in `SPECTRUM_HZ` of the strongest rate of breathing, with drift discounted."""
+    in_band = (SPECTRUM_HZ >= SLOWEST_HZ) & (SPECTRUM_HZ <= FASTEST_HZ)
+    return int(np.argmax(power * in_band * SPECTRUM_HZ**2 / (SPECTRUM_HZ**2 + drift_hz**2)))
+
+
 def strongest_period(rows: Floats) -> tuple[float, float]:
     """The period with the most power over all rows, and the peak-to-peak size of that wave."""
     count = rows.shape[1]
@@ -38,10 +45,10 @@ def strongest_period(rows: Floats) -> tuple[float, float]:
     level = rows - rows.mean(axis=1, keepdims=True) - np.outer(rows @ ramp / (ramp @ ramp), ramp)
     taper = np.sqrt(np.hanning(count))
     power = np.sum(np.abs(np.fft.rfft(level * taper, SPECTRUM_POINTS)) ** 2, axis=0)
-    hz = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / GRID_HZ)
-    in_band = (hz >= SLOWEST_HZ) & (hz <= FASTEST_HZ)
-    best = np.argmax(power * in_band * hz**2 / (hz**2 + DRIFT_HZ**2))
-    return 1 / max(float(hz[best]), SLOWEST_HZ), float(4 * np.sqrt(power[best]) / taper.sum())
+    best = strongest_line(power, DRIFT_HZ)
+    return 1 / max(float(SPECTRUM_HZ[best]), SLOWEST_HZ), float(
+        4 * np.sqrt(power[best]) / taper.sum()
+    )
 
 
 def retuned(period_s: float, height: Floats, longest_s: float) -> float:

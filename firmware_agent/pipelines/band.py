@@ -91,8 +91,9 @@ class Band:
         self._heard_s = now_s
         for mhz in sorted({mhz for _, mhz, _ in packets})[:MAX_CHANNELS]:
             times_s, _, states = zip(*(p for p in packets if p[1] == mhz), strict=True)
-            channel = self._channels.setdefault(mhz, _Channel(states[0]))
-            channel.add(np.array(times_s), np.array([state.values for state in states]))
+            if mhz not in self._channels:
+                self._channels[mhz] = _Channel(states[0])
+            self._channels[mhz].add(np.array(times_s), np.array([state.values for state in states]))
         self._channels = {
             mhz: channel
             for mhz, channel in sorted(self._channels.items())
