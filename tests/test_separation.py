@@ -51,7 +51,7 @@ def test_one_motion_heard_alike_on_both_sides_is_nobodys():
 
 @pytest.mark.parametrize(("alike", "sleepers"), [(None, 2), (np.ones((8, 1), bool), 1)])
 def test_an_error_that_all_traces_share_is_no_second_sleeper(alike, sleepers):
-    found = follow(separator(alike), 60, (RIGHT, QUICK), (np.full(8, 2), SLOW))
+    found = follow(separator(alike), 60, (RIGHT, QUICK), (np.ones(8), SLOW))
     assert sum(each is not None for each in found) == sleepers
 
 

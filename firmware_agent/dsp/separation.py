@@ -21,8 +21,9 @@ SAME_ODDS = 3.0  # it lies as that sleeper's did
 STEADY_ODDS = (
     0.15  # the same, of a pair just named: enough against flicker, but not against evidence
 )
-MOVER_ODDS = 1.0  # that sleeper has moved, so theirs is new
-SURE_ODDS = 0.75  # a lone motion with less, two thirds on one side, is nobody's
+MOVER_ODDS = 2.0  # that sleeper has moved, so theirs is new
+# A lone motion with less, five to one, is nobody's: one who faces the far tags can give them four.
+SURE_ODDS = 1.6
 
 
 class Separator:
