@@ -22,7 +22,7 @@ STEADY_ODDS = (
     0.15  # the same, of a pair just named: enough against flicker, but not against evidence
 )
 MOVER_ODDS = 2.0  # that sleeper has moved, so theirs is new
-# A lone motion with less, five to one, is nobody's: one who faces the far tags can give them four.
+# A lone motion with less, five to one, is nobody's: one who faces the far tags seldom gives more.
 SURE_ODDS = 1.6
 
 
