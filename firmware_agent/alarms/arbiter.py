@@ -122,6 +122,11 @@ class Arbiter:
             heartbeat=heartbeat,
         )
 
+    def steady_s(self, now_s: float) -> float:
+        """How long the buzzer stays as it is, unless something new happens."""
+        elapsed_s = now_s - (self._playing_since_s or 0.0)
+        return self._playing.steady_s(elapsed_s) if self._playing else math.inf
+
     def _announce_standby(self, names: set[str], now_s: float) -> None:
         """Any alarm outranks these sounds, and takes over at once."""
         if names != self._on_standby:

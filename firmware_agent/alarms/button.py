@@ -3,7 +3,7 @@
 import math
 
 SILENCE_S = 120.0
-DEBOUNCE_S, HOLD_S = 0.04, 3.0
+DEBOUNCE_S, HOLD_S = 0.03, 3.0
 
 
 class Button:
@@ -11,12 +11,14 @@ class Button:
 
     def __init__(self, needed_s: float = DEBOUNCE_S) -> None:
         self._needed_s = needed_s
-        self._up_at_s = math.inf  # a button that is down from the start was never pressed
+        self._released = False  # a button that is down from the start was never pressed
+        self._down_since_s = math.inf
 
     def pressed(self, down: bool, now_s: float) -> bool:
         if not down:
-            self._up_at_s = now_s
-        elif now_s - self._up_at_s >= self._needed_s:
-            self._up_at_s = math.inf
-            return True
-        return False
+            self._released, self._down_since_s = True, math.inf
+            return False
+        self._down_since_s = min(self._down_since_s, now_s)
+        counts = self._released and now_s - self._down_since_s >= self._needed_s
+        self._released &= not counts
+        return counts

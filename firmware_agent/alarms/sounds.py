@@ -24,6 +24,12 @@ class Pattern:
         into_s = elapsed_s % (self.length_s + self.rest_s)
         return bisect_right(list(accumulate(self.burst_s)), into_s) % 2 == 0
 
+    def steady_s(self, elapsed_s: float) -> float:
+        """How long it is from then until the buzzer next goes on or off."""
+        into_s = elapsed_s % (self.length_s + self.rest_s)
+        edges_s = accumulate((*self.burst_s, self.rest_s))
+        return next((edge_s - into_s for edge_s in edges_s if edge_s > into_s), 0.0)
+
 
 _THREE_AND_TWO = (0.15, 0.1, 0.15, 0.1, 0.15, 0.35, 0.15, 0.1, 0.15)
 

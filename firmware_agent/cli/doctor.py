@@ -14,7 +14,7 @@ from firmware_agent.cli.live import each_second, stop_on_signals
 from firmware_agent.config.file import load_reader, load_settings
 from firmware_agent.errors import SettingsError
 from firmware_agent.outputs.json_lines import encode
-from firmware_agent.outputs.panel import TICK_S
+from firmware_agent.outputs.panel import PRESSED_TICK_S
 from firmware_agent.outputs.pins import GpiodPins
 from firmware_agent.service import checks
 from firmware_agent.service.checks import Finding
@@ -62,7 +62,7 @@ def play_sounds(config: Path) -> None:
             began_s = time.monotonic()
             while (into_s := time.monotonic() - began_s) < pattern.length_s and not stop.is_set():
                 pins.write(lights._replace(buzzer=pattern.is_on(into_s)))
-                time.sleep(TICK_S)
+                time.sleep(PRESSED_TICK_S)
             pins.write(Levels())
             if stop.wait(BETWEEN_SOUNDS_S):
                 return

@@ -13,7 +13,9 @@ from firmware_agent.outputs.pins import Pins
 
 log = logging.getLogger(__name__)
 
-TICK_S = 0.01  # an eighth of the shortest pulse
+# It wakes at each edge of a sound, and otherwise this often: enough for a tap of the button,
+# which is then watched more closely.
+TICK_S, PRESSED_TICK_S = 0.05, 0.01
 REFRESH_S = 0.5  # the levels are written at least this often, so that a fault shows before an alarm
 DEAD_S = 4.0  # of failing writes; after that the sounder must have the pins
 JAMMED_S = 60.0  # a button that stays down this long from the start is stuck, not held
@@ -58,7 +60,8 @@ class Panel:
 
     def _run(self) -> None:
         hold, never_up, began_s = Button(HOLD_S), self._read_inputs(), self._clock.now()
-        while not self._clock.wait(self._stop, TICK_S):
+        wait_s = 0.0
+        while not self._clock.wait(self._stop, wait_s):
             down, now_s = self._read_inputs(), self._clock.now()
             if never_up and not down:
                 never_up, self.held_at_start = False, now_s - began_s < JAMMED_S
@@ -67,6 +70,8 @@ class Panel:
             levels = self._arbiter.step(self.situation, down, now_s)
             if levels != self._written or now_s - self._written_s >= REFRESH_S:
                 self._write(levels, now_s)
+            wait_s = min(PRESSED_TICK_S if down else TICK_S, self._arbiter.steady_s(now_s))
+            wait_s -= self._clock.now() - now_s
 
     def _write(self, levels: Levels, now_s: float) -> None:
         try:

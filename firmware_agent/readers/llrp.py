@@ -7,6 +7,8 @@ neither notices a silent peer nor survives a damaged message.
 import contextlib
 import logging
 import math
+import os
+import select
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 DEFAULT_PORT = 5084
 CONNECT_S, START_S, STOP_S = 3.0, 4.0, 1.0
 HEADER_BYTES, MAX_MESSAGE_BYTES = 10, 1 << 20
+GATHERED_BYTES = 1024  # 15 reports or so; waking for each costs more than decoding it
 UNREACHED = "check its cable, its power and reader.url"
 PORT_CLOSED = (
     "turn LLRP on in the reader's own web page, or check reader.url. An Impinj R700 starts"
@@ -108,6 +111,7 @@ class LlrpDriver:
             self._settings, self._socket.sendall, impinj, self._epc_prefix
         )
         self._await(lambda _: session.state == LLRPReaderState.STATE_INVENTORYING, START_S)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, GATHERED_BYTES)
         log.info("reader: reading on %d channels", len(session.frequencies_mhz))
 
     def _await(
@@ -122,8 +126,10 @@ class LlrpDriver:
     def _receive(self, obey: bool = True) -> Iterator[dict[str, Any]]:
         """The messages that have come. With `obey`, sllurp acts on each first."""
         assert self._socket is not None
-        with contextlib.suppress(TimeoutError):
-            if not (data := self._socket.recv(1 << 16)):
+        select.select([self._socket], [], [], POLL_S)
+        with contextlib.suppress(BlockingIOError):
+            # Unlike `recv`, this takes what has come even if it is less than `GATHERED_BYTES`.
+            if not (data := os.read(self._socket.fileno(), 1 << 16)):
                 raise ReaderError("it closed the connection; check its power")
             self._buffer += data
         while frame := self._next_frame():

@@ -105,6 +105,16 @@ def test_a_jammed_button_silences_only_once():
     assert len(beeps(pins, 130)) > 30
 
 
+def test_waking_only_at_the_edges_plays_the_same_sound():
+    alarm, arbiter, now_s = Alarm(0, "a", "apnea", True), Arbiter(), 0.0
+    pins = RecordingPins(lambda: now_s)
+    while now_s < 4:
+        pins.write(arbiter.step(Situation().after([alarm]), False, now_s))
+        now_s += arbiter.steady_s(now_s) + 1e-6
+    assert lengths(pins.pulses()) == pytest.approx([0.15] * 10, abs=1e-4)
+    assert len(pins.changes) == 20
+
+
 def test_a_glitch_on_the_button_is_no_press():
     pins = play(20, Alarm(5, "a", "apnea", True), presses=[10], held_s=0.015)
     assert pins.pulses("silenced_light") == [(0, 1)]

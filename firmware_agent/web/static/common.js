@@ -70,13 +70,17 @@ export async function settled(number, password) {
   throw mistake("The unit has not come back. Look at its lights.");
 }
 
-export async function save(changes) {
+// Gives the change's number. A busy unit can start again before its answer is out, so only a refusal is final.
+async function change(path, body) {
   const { outcome } = await ask("/access.json");
-  // A busy unit can start again before its answer is out, so only a refusal is final.
-  const number = await ask("/settings", { changes }).catch((error) => {
+  return ask(path, body).catch((error) => {
     if (error.status) throw error;
     return outcome.number + 1;
   });
+}
+
+export async function save(changes) {
+  const number = await change("/settings", { changes });
   say("The unit is starting again, and watches nobody meanwhile…");
   const access = await settled(number, changes["page.password"]);
   say("");
@@ -87,7 +91,8 @@ export async function restore(file) {
   let number = null;
   for (let offset = 0; offset === 0 || offset < file.size; offset += PIECE_BYTES) {
     say(`Sending the backup: ${Math.round((100 * offset) / (file.size || 1))} %`);
-    number = await ask(`/restore/${offset}/${file.size}`, file.slice(offset, offset + PIECE_BYTES));
+    const send = offset + PIECE_BYTES < file.size ? ask : change;
+    number = await send(`/restore/${offset}/${file.size}`, file.slice(offset, offset + PIECE_BYTES));
   }
   await settled(number);
   location.assign("/");
