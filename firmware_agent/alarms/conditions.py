@@ -87,15 +87,21 @@ class Conditions:
         state = self._state(evidence, now_s)
         state = State.APNEA if obstructed and state is not State.NO_SIGNAL else state
         rate_bpm = evidence.rate_bpm if state is State.BREATHING else None
-        if self._no_signal:
-            self._setting_off &= evidence.inhaling and now_s < SETTING_OFF_S
-        self._setting_off &= not self._has_breathed
-        blind = self._no_signal and not (self._setting_off and now_s - self._read_s < UNREAD_S)
+        settling_in = self._settling_in(evidence, now_s)
+        blind = self._no_signal and not settling_in
         active = {Kind.APNEA: self._apnea or obstructed, Kind.NO_SIGNAL: blind}
         active |= {kind: limit.step(rate_bpm) for kind, limit in self._rate_limits.items()}
         kinds = frozenset(kind for kind in active if active[kind])
         cause = "obstructed" if obstructed and not self._apnea else None
         return Verdict(state, kinds, rate_bpm, pauses, now_s - max(self._quiet_since_s, 0), cause)
+
+    def _settling_in(self, evidence: Evidence, now_s: float) -> bool:
+        """A driver whose tags are read gets longer to be found, while there are hints of them."""
+        if self._no_signal:
+            self._setting_off &= evidence.hinted and now_s < SETTING_OFF_S
+        else:
+            self._setting_off &= not self._has_breathed
+        return self._setting_off and now_s - self._read_s < UNREAD_S
 
     def _obstructed(self, evidence: Evidence) -> bool:
         """Only movement, or breaths in which chest and abdomen agree again, end the alarm."""

@@ -17,9 +17,9 @@ PACE_RANKS = (0.6, 0.9)
 LEAST_PACES = 12  # before anything is judged
 MOST_PACES = 40  # 20 minutes; the baseline then stands, so that a slow slide cannot drag it down
 USUAL_SPREAD_BPM = 1.0  # of the pace, among awake drivers; a driver's own counts as much as this
-LIMIT = 5.0  # of the sum, for a warning
-# One step's reach: a warning takes two minutes of slowness, and ends sooner than that.
-LEAST_STEP, MOST_STEP, MOST_SUM = -3.0, 1.5, 1.5 * LIMIT
+LIMIT = 4.4  # of the sum, for a warning
+# One step's reach: a warning takes three slow paces, and a few miscounted breaths do not undo them.
+LEAST_STEP, MOST_STEP, MOST_SUM = -1.5, 1.5, LIMIT + 1.5
 LEVEL_S = (30, 90, 150)  # of being over the limit, plus the first: the chirp, warning and alarm
 LEVEL_MARGIN_S = 25  # a level holds until this much of it has been worked off
 RECOVERY_RATE = 0.75  # of the pace at which those seconds build up

@@ -27,7 +27,7 @@ from firmware_agent.text import encoding_of
 DELIMITERS = ",;\t|"
 MAX_LINE_CHARS = 16_384
 MAX_TITLE_LINES = 100
-BATCH_READS = 256
+BATCH_READS = 2048
 # Past this many bad rows and this share, the file is wrong rather than damaged.
 TOLERATED_ROWS, TOLERATED_SHARE = 20, 0.2
 OPENING_ROWS = 200

@@ -26,6 +26,7 @@ class Evidence:
     # The geometry has changed, and it is too early to tell breathing from stillness.
     relearning: bool = False
     inhaling: bool = False  # a breath may be under way
+    hinted: bool = False  # something like breathing has shown lately, sure or not
     # The start and end of the latest unbroken breathing. Hindsight can move the end back.
     breathing_s: tuple[float, float] | None = None
     flat_s: int = 0  # how long the signal has been flat, whatever else is said here

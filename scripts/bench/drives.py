@@ -1,7 +1,7 @@
 """The drowsiness warning on real awake drivers, with its limit chosen while each is left out.
 
-Each drive goes through the simulated belt once. The breaths that were found in it are then spaced
-out, as if the driver had slowed by 3.5/min: over three minutes, or over half an hour.
+Each drive goes through the simulated belt twice: as it was, and slower by 3.5/min. A slowing, over
+three minutes or half an hour, is joined from the breaths that were found in the two.
 """
 
 from concurrent.futures import ProcessPoolExecutor
@@ -19,7 +19,8 @@ from firmware_agent.simulation.breathing import Breathing
 FALL_BPM = 3.5
 SLOWINGS = [(onset_s, 180, 480) for onset_s in range(1000, 2000, 100)]  # start, ramp, deadline
 SLIDES = [(onset_s, 1800, 2100) for onset_s in (400, 600, 800)]
-LIMITS = np.arange(3, 12, 0.5)
+SAME_BREATH_S = 1.0
+LIMITS = np.arange(2, 9, 0.5)
 WARNINGS_PER_MISS = 0.1  # a false warning in one drive is as bad as missing all ten slowings
 
 
@@ -43,19 +44,28 @@ def highest_sum(peaks_s: Floats, until_s: float) -> float:
     return highest
 
 
-def slowed(peaks_s: Floats, onset_s: float, ramp_s: float, deadline_s: float) -> float:
-    share = FALL_BPM * np.median(np.diff(peaks_s)) / 60
-    time_s = np.arange(2 * peaks_s[-1])
-    played_s = np.cumsum(1 - share * np.clip((time_s - onset_s) / ramp_s, 0, 1))
-    return highest_sum(np.interp(peaks_s, played_s, time_s), onset_s + deadline_s)
+def breaths_s(breathing: Breathing, seed: int, pace: float = 1.0) -> Floats:
+    """Those found when the drive is played at that pace, at their times in the recording."""
+    samples = np.arange(len(breathing.height))
+    height = np.interp(np.arange(0, samples[-1], pace), samples, breathing.height)
+    played, road = Breathing(height, np.empty(0)), ("highway", "city")[seed % 2]
+    records = watched(drive(played, played.seconds, seed, reads_per_s=150, road=road))
+    return pace * np.array([r.peak_t for r in records if isinstance(r, Breath)])
 
 
 def sums(breathing: Breathing, seed: int) -> Sums:
-    road = ("highway", "city")[seed % 2]
-    records = watched(drive(breathing, breathing.seconds, seed, reads_per_s=150, road=road))
-    peaks_s = np.array([r.peak_t for r in records if isinstance(r, Breath)])
-    changed = (np.array([slowed(peaks_s, *c) for c in each]) for each in (SLOWINGS, SLIDES))
-    return Sums(breathing.seconds / 3600, highest_sum(peaks_s, breathing.seconds), *changed)
+    awake_s = breaths_s(breathing, seed)
+    share = FALL_BPM * float(np.median(np.diff(awake_s))) / 60
+    slow_s, time_s = breaths_s(breathing, seed, 1 - share), np.arange(2 * breathing.seconds)
+
+    def slowed(onset_s: float, ramp_s: float, deadline_s: float) -> float:
+        played_s = np.cumsum(1 - share * np.clip((time_s - onset_s) / ramp_s, 0, 1))
+        before_s = awake_s[awake_s < onset_s + ramp_s / 2]
+        peaks_s = np.append(before_s, slow_s[slow_s > before_s[-1] + SAME_BREATH_S])
+        return highest_sum(np.interp(peaks_s, played_s, time_s), onset_s + deadline_s)
+
+    changed = (np.array([slowed(*change) for change in each]) for each in (SLOWINGS, SLIDES))
+    return Sums(breathing.seconds / 3600, highest_sum(awake_s, breathing.seconds), *changed)
 
 
 def best_limit(others: list[Sums]) -> float:

@@ -67,7 +67,8 @@ def main() -> None:
     )
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    broad, hard = files_of(args, BROAD), files_of(args, HARD)
+    broad = files_of(args, BROAD)
+    hard = [] if args.compare else files_of(args, HARD)
     if not args.steps:
         return
     from training import fit, rivals  # torch, which the workers do not need

@@ -43,7 +43,7 @@ class Network(nn.Module):
         )
 
     def forward(self, rows: Tensor, context: Tensor) -> Tensor:
-        return model.forward(self._layer, rows, context[:, None])
+        return model.forward(self._layer, torch.relu, rows, context[:, None])
 
     def _layer(self, name: str, x: Tensor, reach: int) -> Tensor:
         layer = self.layers[name]
@@ -87,6 +87,7 @@ def weights(
 def train(
     network: nn.Module, data: Data, seed: int, steps: int, refining: bool = False
 ) -> Iterator[int]:
+    torch.set_num_threads(1)  # a second gains almost nothing on layers this small
     rng, rows = np.random.default_rng(seed), data.taught["rows"]
     # Chosen by the input alone, so that the odds of each label stay true.
     faint = (rows[:, :, SIZE_ROWS.start] < FAINT_SIZE).mean(axis=1) > FAINT_SHARE

@@ -22,7 +22,8 @@ def story(script, in_car=False, **alarms):
             "x": Evidence(**SEEN, new_peaks_s=(t - 1.0,), rate_bpm=15, flat_s=t - 20),
             "m": Evidence(tags_read=True, moving=True),
             "r": Evidence(**SEEN, relearning=True),
-            "h": Evidence(**SEEN, inhaling=True),
+            "h": Evidence(**SEEN, inhaling=True, hinted=True),
+            "p": Evidence(**SEEN, hinted=True, new_peaks_s=(t - 30.0,)),
             "n": Evidence(tags_read=True),
             " ": Evidence(),
         }[letter]
@@ -41,6 +42,7 @@ def test_only_a_driver_gets_longer_to_be_found_and_only_while_there_are_hints():
     assert story("h" * 130, in_car=True) == [(120, "no_signal")]
     assert story("h" * 60 + "." * 9, in_car=True) == [(61, "no_signal")]
     assert story("h" * 60 + "b" + BREATHING, in_car=True) == []
+    assert story("h" * 50 + "phhb" + BREATHING, in_car=True) == []  # found in hindsight
 
 
 def test_apnea_follows_the_setting():

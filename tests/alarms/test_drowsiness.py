@@ -44,7 +44,7 @@ def test_a_sustained_fall_climbs_three_levels_and_recovery_is_gradual():
     changes, (trip,), _ = story(AWAKE, DROWSY, stretch(8))
     minutes, levels = zip(*changes, strict=True)
     assert levels == (1, 2, 3, 2, 1, 0)
-    assert minutes[0] == pytest.approx(13, abs=0.6)
+    assert minutes[0] == pytest.approx(12.2, abs=0.6)
     assert min(np.diff(minutes)) >= 0.95
     assert (trip.baseline_bpm, trip.lowest_bpm) == pytest.approx((17, 13.8))
     assert (trip.warnings, trip.highest_level) == (1, 3)

@@ -8,6 +8,8 @@ from firmware_agent.config import Alarms
 from firmware_agent.records import Breath
 from firmware_agent.sensing.breathing import detector, model, rate
 from firmware_agent.sensing.breathing.breaths import sample_times
+from firmware_agent.sensing.breathing.mixing import Mixer
+from firmware_agent.sensing.radio.traces import Traces
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
 
@@ -30,6 +32,13 @@ def unreadable():
 def nonsense():
     shapes = model.layer_shapes().items()
     return model.Network({n: np.full((t * i + 1, o), np.nan, "f") for n, (t, i, o) in shapes})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tag_that_has_only_just_gone_out_of_sight_mixes_to_numbers(seed):
+    values, sampled = np.random.default_rng(seed).normal(0, 3e3, (1, 600)), np.arange(600) < 240
+    traces = Traces.of(values, sampled, np.full(1, 0.01))
+    assert np.isfinite(Mixer().step(traces, learn=True).waveform).all()
 
 
 @pytest.mark.parametrize("after_s", [10, 20, 40, 60])

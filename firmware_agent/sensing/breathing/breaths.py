@@ -10,7 +10,7 @@ from firmware_agent.sensing.breathing.model import Labels
 from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, peak_shift, smooth
 
 LIKELY = 0.5  # that someone breathes, to hold back an alarm
-HINTED = 0.3  # that someone who has not been found yet breathes
+HINTED = 0.3  # that someone breathes, to wait longer for a first breath
 HIDDEN = 0.4  # that a stretch is unseen, to leave it out of the rate
 SURE = 0.8  # to report a breath, which can end one
 # To believe in a person at all: so sure, for so many seconds, through so many breaths.
@@ -40,6 +40,7 @@ class Seen:
     new_peaks_s: tuple[float, ...] = ()
     span_s: tuple[float, float] | None = None  # of the latest unbroken breathing
     inhaling: bool = False
+    hinted: bool = False
     period_s: float = 4.0
 
 
@@ -69,6 +70,7 @@ class Breaths:
         at, peaks_s, heights = at[kept], peaks_s[kept], heights[kept]
         sure = (chance[at] > SURE) & (heights >= PLAIN_MARK)
         counts = _counts(self.sign * swing, at, heights)
+        hinted = bool(chance[-30 * GRID_HZ :].mean() > HINTED)
         if not self.found:
             calm = chance * (labels.restless < LIKELY)
             self.found = settled and any(
@@ -76,8 +78,7 @@ class Breaths:
                 for least, span_s, breaths in FIRST_PROOFS
             )
             if not self.found:
-                hinted = bool(chance[-30 * GRID_HZ :].mean() > HINTED)
-                return Seen(peaks_s[:0], heights[:0], sure[:0], inhaling=hinted)
+                return Seen(peaks_s[:0], heights[:0], sure[:0], hinted=hinted)
             self._final_s = (float(peaks_s[0]),) * 2
 
         self._follow_span(labels, chance, at, times_s)
@@ -92,6 +93,7 @@ class Breaths:
             new_peaks_s=tuple(new_s.tolist()),
             span_s=self._span_s,
             inhaling=bool(chance[-1] > LIKELY),
+            hinted=hinted,
             period_s=period_s,
         )
 

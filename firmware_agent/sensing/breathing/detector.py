@@ -45,7 +45,7 @@ class Detector:
         self._latest: tuple[Labels, Seen] | None = None
         self._may_rest, self._resting = model is None, False  # training wants every second
         self._posture_s = -np.inf
-        self.faded = False  # the waveform has just weakened
+        self._swing = np.zeros(SAMPLES)
 
     def new_posture(self, now_s: float) -> None:
         """The breath will show differently from now on; only its size is remembered."""
@@ -58,6 +58,13 @@ class Detector:
         """The RMS swing of this person's breathing; 0 while nothing has been seen."""
         ranked = sorted(self._swings) or [0.0]
         return ranked[int(USUAL_QUANTILE * len(ranked))]
+
+    @property
+    def faded(self) -> bool:
+        """Whether the waveform has just weakened."""
+        recent = self._swing[-(UNFADED_S + FADED_S) * GRID_HZ :] ** 2
+        before, lately = np.split(recent, [UNFADED_S * GRID_HZ])
+        return bool(lately.mean() < FADED_SHARE**2 * before.mean())
 
     def paused(self, now_s: float) -> bool:
         """Whether breathing was seen in this posture, and has stopped."""
@@ -72,10 +79,9 @@ class Detector:
         """
         learn = not self.paused(now_s)
         mix = self._mixer.step(traces, learn) if traces else Mix.blank()
-        swing = swing_of(mix.waveform)
+        self._swing = swing = swing_of(mix.waveform)
         self._speed = np.concatenate([self._speed[GRID_HZ:], np.full(GRID_HZ, speed)])
         flat_s = self._measure(mix, swing, learn)
-        self.faded = _has_faded(swing)
         usual = self.usual
         labels, seen = self._judge(mix, swing, usual, now_s)
         depth = DEPTH_PER_RMS * max(usual, 1e-6)
@@ -89,6 +95,7 @@ class Detector:
             moving=bool(labels.moving[-SURE_S * GRID_HZ :].mean() > GROSS),
             relearning=self._relearning(labels, mix, now_s),
             inhaling=seen.inhaling,
+            hinted=seen.hinted,
             breathing_s=seen.span_s,
             flat_s=flat_s,
             new_peaks_s=seen.new_peaks_s,
@@ -147,11 +154,6 @@ class Detector:
         if not self._breaths.found or not mix.seen.any():
             return np.empty(0)
         return self._breaths.sign / depth * smooth(mix.waveform[-WAVEFORM_S * GRID_HZ :], SHOWN_S)
-
-
-def _has_faded(swing: Floats) -> bool:
-    before, lately = np.split(swing[-(UNFADED_S + FADED_S) * GRID_HZ :], [UNFADED_S * GRID_HZ])
-    return bool(lately @ lately / FADED_S < FADED_SHARE**2 * (before @ before) / UNFADED_S)
 
 
 def _last(mask: Mask, now_s: float) -> float:

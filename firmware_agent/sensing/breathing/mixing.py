@@ -19,7 +19,10 @@ FLOOR_QUANTILE = 0.6
 MEMORY_S = 90.0  # longer than a pause or a visit, so that neither takes over the mix
 YOUNG_S, FOLLOW_EVERY_S = 30, 3  # once the window is full, the mix changes only slowly
 MOST_MIXED = 12  # the strongest traces; more would add noise to the weights
-LOADING = 0.1  # of the waveform's own quick power, so that its harmonics cannot cancel it
+HISS_S = 0.1  # smoothing that keeps a visitor's echo, and little of the noise
+# Added to the quick motion's power, so that neither chance nor the breath's harmonics cancel the
+# breath: shares of the floor for each trace that is mixed, and of the waveform's own quick power.
+FLOOR_LOADING, OWN_LOADING = 0.008, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,8 @@ class Mixer:
         if not gains.any():
             return Mix.blank()
         gains, units = gains[rows] / np.abs(gains[rows]).max(), scale[rows, None]
-        weights = _weights(gains * units[:, 0], (swings - fine)[rows] * units) * units[:, 0]
+        quick = smooth((swings - fine)[rows], HISS_S)
+        weights = _weights(gains * units[:, 0], quick * units) * units[:, 0]
         # Where some traces are out of sight, the others stand in for them.
         share = (weights * gains) @ seen[rows]
         stand_in = 1 / np.maximum(share, 0.05)
@@ -92,7 +96,7 @@ class Mixer:
             self._memory = np.pad(self._memory, (0, more))
             self._direction = np.pad(self._direction, (0, more))
         # One jolt must not outweigh many breaths.
-        power = local_mean(1 / density @ swings**2, 3.0)
+        power = np.abs(local_mean(1 / density @ swings**2, 3.0))  # rounding can take it below 0
         usual = np.sort(power)[-1 - int(seen.any(axis=0).sum()) // 4]
         spectra = np.fft.rfft(swings * np.minimum(2 * usual / (power + 1e-9), 1) ** 0.75)[:, BAND]
         spectra /= np.sqrt(GRID_HZ * np.maximum(seen.sum(axis=1, keepdims=True), 1))
@@ -124,7 +128,8 @@ def _weights(gains: Floats, quick: Floats) -> Floats:
     """Keep the breath at its size, and cancel quick motion that lies otherwise, as a visitor's."""
     covariance = quick @ quick.T / quick.shape[1]
     own = gains @ covariance @ gains / (gains @ gains + 1e-12)
-    weights = np.linalg.solve(covariance + (1 + LOADING * own) * np.eye(len(gains)), gains)
+    loading = FLOOR_LOADING * len(gains) + OWN_LOADING * own
+    weights = np.linalg.solve(covariance + loading * np.eye(len(gains)), gains)
     return np.asarray(weights / (weights @ gains + 1e-12))
 
 

@@ -76,7 +76,7 @@ def layer_shapes() -> dict[str, tuple[int, int, int]]:
     return shapes
 
 
-def forward(layer: Layer, rows: Array, context: Array) -> Array:
+def forward(layer: Layer, relu: Callable[[Array], Array], rows: Array, context: Array) -> Array:
     """From (window, sample, feature) and (window, 1, context) to (window, sample, logit)."""
 
     def halved(x: Array) -> Array:
@@ -86,13 +86,13 @@ def forward(layer: Layer, rows: Array, context: Array) -> Array:
         return x.reshape(len(x), x.shape[1] * 2, -1)
 
     def refined(name: str, x: Array, reach: int = 1) -> Array:
-        return x + layer(name, x, reach).clip(min=0)
+        return x + relu(layer(name, x, reach))
 
-    x = (layer("in", halved(rows), 1) + layer("context", context, 1)).clip(min=0)
+    x = relu(layer("in", halved(rows), 1) + layer("context", context, 1))
     finer = []
     for level in range(len(WIDTHS) - 1):
         finer.append(x := refined(f"shape{level}", x))
-        x = layer(f"down{level}", halved(x), 1).clip(min=0)
+        x = relu(layer(f"down{level}", halved(x), 1))
     x = x + layer("coarse_context", context, 1)
     for reach in REACHES:
         x = refined(f"coarse{reach}", x, reach)
@@ -110,8 +110,9 @@ class Network:
         self._weights = weights
 
     def __call__(self, features: Features, now_s: float) -> Labels:
+        rows, context = features.rows.T[None], features.context[None, None]
         with np.errstate(all="ignore"):
-            logits = forward(self._layer, features.rows.T[None], features.context[None, None])
+            logits = forward(self._layer, lambda x: np.maximum(x, 0), rows, context)
         if not np.isfinite(logits).all():
             raise ModelError("the breathing model gave values that are not numbers")
         odds = np.exp(logits[0].T.astype(float).clip(-50, 50))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from firmware_agent.records import Floats
-from firmware_agent.sensing.radio.phase import wrap
+from firmware_agent.sensing.radio.phase import centred
 
 PHASE_SPAN_RAD = 1.0  # about a third of a turn, as phase is known modulo pi
 SPREADS = 2.0  # other marks count as unlike at this many of their own deviations
@@ -22,8 +22,7 @@ def channel_likeness(phases_rad: Sequence[Floats], levels_db: Sequence[Floats]) 
         first, *others = phases_rad
         marks = [part(2 * first) / (2 * PHASE_SPAN_RAD) for part in (np.sin, np.cos)]
         # Phase repeats across the band, but its difference between two tags changes only slowly.
-        for gap in (other - first for other in others):
-            measured.append(wrap(gap - np.angle(np.exp(2j * gap).sum()) / 2))
+        measured += [centred(other - first) for other in others]
     marks += [mark / (SPREADS * mark.std() + 1e-9) for mark in measured]
     distances = sum(np.subtract.outer(mark, mark) ** 2 for mark in marks)
     return np.asarray(np.exp(-0.5 * distances))

@@ -4,7 +4,8 @@ import numpy as np
 
 from firmware_agent.records import Floats, Ints
 from firmware_agent.sensing.radio.channel_likeness import channel_likeness
-from firmware_agent.sensing.radio.hop_offsets import Hints, channel_means, reader_ripple
+from firmware_agent.sensing.radio.hop_offsets import channel_means
+from firmware_agent.sensing.radio.offset_priors import Hints, reader_ripple
 from firmware_agent.sensing.radio.quantities import PHASE, RSSI, Quantity
 from firmware_agent.sensing.radio.read_log import LinkReads, ReadLog
 

@@ -13,6 +13,11 @@ def wrap(phase_rad: Floats) -> Floats:
     return phase_rad - np.pi * np.round(phase_rad / np.pi)
 
 
+def centred(phase_rad: Floats) -> Floats:
+    """Less their circular mean."""
+    return wrap(phase_rad - np.angle(np.exp(2j * phase_rad).sum()) / 2)
+
+
 def unwrap(phase_rad: Floats) -> Floats:
     """A continuous curve. It follows a local mean, so one bad read leaves no step of pi."""
     doubled = 2 * phase_rad

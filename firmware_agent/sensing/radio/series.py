@@ -4,12 +4,15 @@ Each second only the new reads are corrected. A link's whole minute is redone wh
 fitted again.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from firmware_agent.records import Floats, Ints, Mask
 from firmware_agent.sensing.radio import grid, movement, noise, phase
 from firmware_agent.sensing.radio.hints import Hinter
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
+from firmware_agent.sensing.radio.offset_memory import OffsetMemory
 from firmware_agent.sensing.radio.quantities import Quantity
 from firmware_agent.sensing.radio.read_log import MAX_CHANNELS, MAX_LINKS, LinkReads, ReadLog
 
@@ -20,6 +23,7 @@ SETTLED_S = 21.0  # two FCC hop cycles
 REFIT_SHARE, LOOSE_REFIT_S = 0.5, 4.0
 # So are any whose motion has just fallen to this share of its power, as it does in a pause.
 FADED_SHARE, FADED_S, BEFORE_S = 0.35, 5, 16
+CONFIRMED_PATIENCE = 1.8  # offsets that agree with earlier ones wait this many times as long
 CLEAR_RATIO = 4.0  # of power to noise, below which no fall can be told
 LINE_S = 4  # a straight line is drawn across a gap up to this long
 STALE_S = 3.0  # a sigh, which passes, also bends the offsets for a moment
@@ -39,8 +43,9 @@ class Series:
         self.firmness = np.zeros(MAX_LINKS)
         self.stale = np.zeros(MAX_LINKS, bool)
         self._offsets = np.full((MAX_LINKS, MAX_CHANNELS), np.nan)
+        self._memory = OffsetMemory()
         self._refit_at_s = np.zeros(MAX_LINKS)
-        self._fitted_at_s = np.zeros(MAX_LINKS)
+        self._soonest_s = np.zeros(MAX_LINKS)
         self._faded_below = np.zeros(MAX_LINKS)
         self._jump_limit = np.full(MAX_LINKS, np.inf)
         self._jumping_since_s = np.full(MAX_LINKS, np.inf)
@@ -53,7 +58,7 @@ class Series:
         self._refit_at_s[links] = 0
 
     def refit_soon(self) -> None:
-        self._refit_at_s = np.minimum(self._refit_at_s, self._fitted_at_s + LOOSE_REFIT_S)
+        self._refit_at_s = np.minimum(self._refit_at_s, self._soonest_s)
 
     def step(self, new: LinkReads, by_link: LinkReads, now_s: float) -> None:
         """`by_link` holds the same second's reads."""
@@ -66,7 +71,7 @@ class Series:
         self._watch_jumps(by_link, now_s)
         on_new_channels = given > 2 * placed + 3
         faded = self.values[:, -FADED_S * self._hz :].var(axis=1) < self._faded_below[:links]
-        faded &= now_s >= self._fitted_at_s[:links] + LOOSE_REFIT_S
+        faded &= now_s >= self._soonest_s[:links]
         due = (given > 0) & (faded | (now_s >= self._refit_at_s[:links]))
         for link in np.flatnonzero(due | on_new_channels).tolist():
             self._refit(link, now_s)
@@ -116,38 +121,36 @@ class Series:
         span_s = float(reads.time_s[-1] - reads.time_s[0]) if len(reads) else 0.0
         if span_s < MIN_SPAN_S or len(reads) < MIN_READS:
             return
-        self._fitted_at_s[link], self._refit_at_s[link] = now_s, now_s + REFIT_SHARE * span_s
+        self._soonest_s[link] = now_s + LOOSE_REFIT_S
+        self._refit_at_s[link] = now_s + REFIT_SHARE * span_s
         values = quantity.of(reads)
         noise_sd = noise.read_noise_sd(noise.steps_on_one_channel(reads, values, quantity.circular))
         self.read_noise[link] = noise_sd = max(noise_sd, quantity.least_noise)
         if noise_sd > quantity.most_noise:
             self.sampled[link], self._offsets[link] = False, np.nan
             return
-        channels, index = self._channels_of(reads)
+        names = np.array(list(self._log.channels))
+        channels, index = _channels_of(reads, names)
+        earlier = self._memory.recall(link, names[channels], now_s)
         offsets = fit_offsets(
             reads.time_s,
             index,
             values,
-            self._hints(quantity, link, channels),
+            replace(self._hints(quantity, link, channels), earlier=earlier),
             noise_sd=noise_sd,
             scale=quantity.breath_size,
             circular=quantity.circular,
         )
+        self._memory.keep(link, names[channels], offsets, span_s, now_s)
         self._offsets[link] = np.nan
         self._offsets[link, channels] = offsets.values
         self.firmness[link] = 1 if offsets.smooth else 0.5 * (span_s >= SETTLED_S)
         if not offsets.smooth:
             self._refit_at_s[link] = min(self._refit_at_s[link], now_s + LOOSE_REFIT_S)
+        elif offsets.confirmed:
+            self._soonest_s[link] = now_s + CONFIRMED_PATIENCE * LOOSE_REFIT_S
+            self._refit_at_s[link] = now_s + CONFIRMED_PATIENCE * REFIT_SHARE * span_s
         self._redraw(link, reads, span_s, now_s)
-
-    def _channels_of(self, reads: LinkReads) -> tuple[Ints, Ints]:
-        """The channels read, by rising frequency, and the place of each read's among them."""
-        names = np.array(list(self._log.channels))
-        channels = np.flatnonzero(np.bincount(reads.channel))
-        channels = channels[np.argsort(names[channels])]
-        place = np.zeros(len(names), np.int64)
-        place[channels] = np.arange(len(channels))
-        return channels, place[reads.channel]
 
     def _redraw(self, link: int, reads: LinkReads, span_s: float, now_s: float) -> None:
         quantity, corrected = self.quantity, self._corrected(reads)
@@ -165,6 +168,15 @@ class Series:
         if not np.isfinite(self._jumping_since_s[link]):
             limit = max(quantity.least_jump**2, STALE_RATIO * jumps.mean()) if judged else np.inf
             self._jump_limit[link] = limit
+
+
+def _channels_of(reads: LinkReads, names: Ints) -> tuple[Ints, Ints]:
+    """The channels read, by rising frequency, and the place of each read's among them."""
+    channels = np.flatnonzero(np.bincount(reads.channel))
+    channels = channels[np.argsort(names[channels])]
+    place = np.zeros(len(names), np.int64)
+    place[channels] = np.arange(len(channels))
+    return channels, place[reads.channel]
 
 
 def _draw_lines(values: Floats, sampled: Mask) -> None:

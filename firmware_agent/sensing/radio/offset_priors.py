@@ -1,0 +1,146 @@
+"""What a link's hop offsets may be expected to look like. Its reads choose among these priors.
+
+Sizes are in units of `scale`, the size of ordinary breathing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from firmware_agent.records import Complexes, Floats
+from firmware_agent.sensing.radio import phase
+
+# Echoes a few metres long bend the offsets over about this span of frequency, and by this variance.
+COHERENCE_MHZ, BEND_VARIANCE = 8.0, 4.0
+ANY_LEVEL = 1000.0  # the variance of what all channels share, which the motion can hide
+# How far single channels may stray from a smooth curve. The last means "no relation", as with a
+# wrong hop table.
+RIPPLES = (0.07, 0.18, 0.35, 0.8, 30.0)
+# With the reader's own ripple taken out, they may stray far less.
+LESSER_RIPPLES = (0.02, 0.07, 0.2, 0.6, 30.0)
+READER_RIPPLE = 0.3  # its usual size; any near it takes the same curve out
+# Cables and range delay the echo by up to 240 ns.
+SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
+
+_Spread: TypeAlias = tuple[Floats, float]  # a precision, and the logarithm of its determinant
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    values: Floats  # in the unit of the reads
+    precision: Floats
+    # They follow frequency, so one visit to a channel is enough. Otherwise it takes two cycles.
+    smooth: bool
+    confirmed: bool = False  # they agree with the earlier ones
+    lasting: bool = False  # smooth, and the motion kept no step with the hops: none hides in them
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """Offsets that were fitted before, with the doubt that has grown since."""
+
+    values: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What is known of the channels besides this link's reads."""
+
+    frequencies_mhz: Floats | None = None
+    ripple: Floats | None = None  # the `reader_ripple`
+    likeness: Floats | None = None  # without frequencies: the correlation of each pair of offsets
+    earlier: Earlier | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    precision: Floats
+    log_det: float
+    departure: Floats  # of the channel means, from what it expects
+    smooth: bool
+    unchanged: bool = False
+
+
+def priors_for(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
+    """`means` has the mean read on each channel."""
+    priors = _afresh(means, hints, scale, circular)
+    if earlier := hints.earlier:
+        moved = means - earlier.values
+        moved = phase.centred(moved) if circular else moved - moved.mean()
+        same = ANY_LEVEL + earlier.covariance
+        priors.append(Prior(*_inverse(same), moved / scale, smooth=True, unchanged=True))
+        if hints.frequencies_mhz is not None:
+            # A new posture bends the offsets, but leaves the reader's ripple in them.
+            bent = same + _bends(_relative(hints.frequencies_mhz))
+            priors.append(Prior(*_inverse(bent), moved / scale, smooth=True))
+    return priors
+
+
+def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:
+    """What the reader adds on each channel, from the channel means of several tags.
+
+    On one tag, this looks just like breathing in step with the hop cycle. But it is alike on all
+    tags, while the echo of a breath moves each its own way.
+    """
+    relative_mhz = _relative(frequencies_mhz)
+    ((precision, _),) = _near_a_curve(relative_mhz, (READER_RIPPLE,))
+    departures = np.array([_departure(each, relative_mhz, circular) for each in means])
+    return np.asarray(np.median(READER_RIPPLE**2 * departures @ precision, axis=0))
+
+
+def _afresh(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
+    if hints.frequencies_mhz is not None:
+        relative_mhz, ripple = _relative(hints.frequencies_mhz), hints.ripple
+        spreads = _near_a_curve(relative_mhz, RIPPLES if ripple is None else LESSER_RIPPLES)
+        departure = _departure(means if ripple is None else means - ripple, relative_mhz, circular)
+        return [Prior(*each, departure / scale, each is not spreads[-1]) for each in spreads]
+    if hints.likeness is not None:
+        spreads = _with_ripples(ANY_LEVEL + BEND_VARIANCE * hints.likeness, RIPPLES)
+        return [Prior(*each, (means - means.mean()) / scale, False) for each in spreads]
+    return [Prior(*_inverse(np.eye(len(means)) * RIPPLES[-1] ** 2), 0 * means, False)]
+
+
+def _relative(frequencies_mhz: Floats) -> tuple[float, ...]:
+    return tuple((frequencies_mhz - frequencies_mhz.mean()).tolist())
+
+
+@lru_cache(maxsize=8)
+def _bends(relative_mhz: tuple[float, ...]) -> Floats:
+    apart = np.subtract.outer(relative_mhz, relative_mhz) / COHERENCE_MHZ
+    return np.asarray(BEND_VARIANCE * np.exp(-0.5 * apart**2))
+
+
+@lru_cache(maxsize=8)
+def _near_a_curve(relative_mhz: tuple[float, ...], ripples: tuple[float, ...]) -> list[_Spread]:
+    """Offsets lie near a smooth curve over frequency, while the hop order is not smooth."""
+    slopes = np.outer(relative_mhz, relative_mhz)
+    return _with_ripples(ANY_LEVEL + slopes + _bends(relative_mhz), ripples)
+
+
+def _with_ripples(covariance: Floats, ripples: tuple[float, ...]) -> list[_Spread]:
+    variances, axes = np.linalg.eigh(covariance)
+    spreads = [variances + ripple**2 for ripple in ripples]
+    return [(axes / spread @ axes.T, -float(np.log(spread).sum())) for spread in spreads]
+
+
+def _inverse(covariance: Floats) -> _Spread:
+    return np.asarray(np.linalg.inv(covariance), float), -float(np.linalg.slogdet(covariance)[1])
+
+
+@lru_cache(maxsize=8)
+def _delay_patterns(relative_mhz: tuple[float, ...]) -> Complexes:
+    return np.asarray(np.exp(-2j * np.outer(SLOPES_RAD_PER_MHZ, relative_mhz)))
+
+
+def _departure(offsets: Floats, relative_mhz: tuple[float, ...], circular: bool) -> Floats:
+    return _off_the_line(offsets, relative_mhz) if circular else offsets - offsets.mean()
+
+
+def _off_the_line(offsets_rad: Floats, relative_mhz: tuple[float, ...]) -> Floats:
+    """What remains after the straight line, modulo pi, that a plain delay would give."""
+    best = np.argmax(np.abs(_delay_patterns(relative_mhz) @ np.exp(2j * offsets_rad)))
+    return phase.centred(offsets_rad - SLOPES_RAD_PER_MHZ[best] * np.array(relative_mhz))
