@@ -10,7 +10,7 @@ from typing import Any
 
 from firmware_agent.alarms.sounds import CANNOT_SEE
 from firmware_agent.clock import Clock
-from firmware_agent.regions import FCC
+from firmware_agent.regions import FCC, FIXED
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.devices.catalogue import device_maker
 from firmware_agent.simulation.devices.server import Server
@@ -22,6 +22,7 @@ from image.checks import (
     check,
     heard,
     readable,
+    since_the_chirp,
     stored_alarms,
     troubled_units,
 )
@@ -29,7 +30,9 @@ from image.guest import CARD_BYTES, Card, Guest, call, eventually
 from image.phone import Volunteer
 
 BREATHING = Breathing.synthetic(240, 18).with_pause(35, 200)
-SCENE, STOP_S = Scene((Sleeper("bed1", BREATHING),), 240), BREATHING.pauses[0][0]
+# One channel and few reads, as an emulated processor is very slow at fitting hop offsets.
+SCENE = Scene((Sleeper("bed1", BREATHING),), 240, plan=FIXED, reads_per_s=40)
+STOP_S = BREATHING.pauses[0][0]
 RECORDED = '[reader]\nurl = "file:night.csv"\n[storage]\n'
 SETTINGS = SCENE.settings_file() + RECORDED + VIRT_PINS
 SHIPPED = (Path(__file__).parents[2] / "board/breathwatch.toml").read_text()
@@ -171,7 +174,7 @@ def repair(card: Card) -> None:
         guest.await_agent()
         check("the data is mended", guest.unit("breathwatch-data", "Result") == "success")
         check_store(guest)
-        started_s = guest.pulses(0)[0][0]
+        started_s = since_the_chirp(guest)[0][0]
         eventually(lambda: guest.pulses(ALARM_LIGHT, started_s + STOP_S + 10), every_s=0.01)
         time.sleep(1)
 

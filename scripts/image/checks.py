@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import Any
 
 from firmware_agent.alarms.sounds import NOT_BREATHING, Pattern
@@ -11,6 +11,7 @@ from image.guest import Card, Guest, eventually
 
 BUZZER, ALARM_LIGHT = 0, 1
 VIRT_PINS = f'[gpio]\nchip = "9030000.pl061"\nbuzzer = {BUZZER}\nalarm_light = {ALARM_LIGHT}\n'
+CHIRP_S = (0.05, 0.25)
 TIMING_S = 0.06  # the emulated processor is shared, so edges come late
 
 
@@ -31,10 +32,16 @@ def heard(guest: Guest, pattern: Pattern, since: float = 0) -> float | None:
     return None
 
 
+def since_the_chirp(guest: Guest) -> list[tuple[float, float]]:
+    """The agent's own pulses. Before them, the sounder rightly says that a slow boot is blind."""
+    pulses = guest.pulses(BUZZER)
+    return list(dropwhile(lambda pulse: not CHIRP_S[0] < pulse[1] - pulse[0] < CHIRP_S[1], pulses))
+
+
 def apnea_timing(guest: Guest, stop_s: float) -> tuple[bool, bool, str]:
     """Whether all was silent until the breathing stopped, and the alarm then came in time."""
     eventually(lambda: heard(guest, NOT_BREATHING), 180)
-    chirp, *later = guest.pulses(BUZZER)
+    chirp, *later = since_the_chirp(guest)
     after_stop_s = [on - chirp[0] - stop_s for on, _ in later]
     alarm_s = min(s for s in after_stop_s if s > 0)
     known_s = (heard(guest, NOT_BREATHING) or 0) - chirp[0] - stop_s

@@ -19,7 +19,7 @@ CARD_BYTES = 4 * 2**30  # QEMU's SD model takes only powers of two
 PATIENCE_S = 420  # emulation is slow, and more so on a busy machine
 MACHINES = {
     "virt": (
-        "-M virt -cpu cortex-a72 -smp 2 -m 1024 -serial stdio -device i6300esb"
+        "-M virt -cpu cortex-a72 -m 1024 -serial stdio -device i6300esb"
         " -device virtio-rng -device qemu-xhci -drive file={card},format=raw,if=virtio"
         " -msg timestamp=on -trace pl061_set_output",
         "ttyAMA0",
