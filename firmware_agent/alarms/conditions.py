@@ -18,7 +18,7 @@ INHALE_GRACE_S = 2.0  # for a breath that has begun to finish
 HANDOVER_S = 1.0  # a pause that is about to be declared is not first called `no_signal`
 UNPROVEN_S = 35.0  # with the apnea alarm off, this long without a breath is `no_signal`
 UNPROVEN_IN_CAR_S = 60.0  # a driver who talks and steers hides their breaths for longer
-RESTLESS_S = 60.0  # movement proves life for this long without a breath
+RESTLESS_S = 60.0  # movement proves life for this long without steady breathing
 PAUSE_S = 10.0  # the clinical minimum for a pause
 EXHALE_PERIODS = 0.35  # a pause starts when the last breath has been let out
 MAX_EXHALE_S = 3.0
@@ -63,6 +63,7 @@ class Conditions:
         }
         self._last_peak_s = -math.inf
         self._exhaled_s = -math.inf
+        self._steady_s = -math.inf  # the end of the last breathing that was more than a lone breath
         self._pause_s: tuple[float, float] | None = None  # it seems over, but no breath says so yet
         self._told_until_s = -math.inf  # the end of the last pause reported
         self._apnea_since_s = 0.0 if Kind.APNEA in carried else math.inf
@@ -149,6 +150,8 @@ class Conditions:
             if in_rhythm and peak_s > self._apnea_since_s:
                 self._apnea_since_s = math.inf
             self._no_signal &= now_s - peak_s >= PAUSE_S
+            if peak_s - self._last_peak_s < PAUSE_S or not self._has_breathed:
+                self._steady_s = max(self._steady_s, peak_s + exhale_s)
             self._last_peak_s = peak_s
         if evidence.moving:
             self._note_pause(now_s - 1)
@@ -167,6 +170,8 @@ class Conditions:
             self._pause_s = None
         self._note_pause(since_s)
         self._exhaled_s = until_s
+        if until_s - since_s >= PAUSE_S:
+            self._steady_s = max(self._steady_s, until_s)
 
     def _note_pause(self, end_s: float) -> None:
         """Only a stretch that was watched, and showed no effort, counts as a pause."""
@@ -198,7 +203,7 @@ class Conditions:
             self._no_signal |= unread or now_s - self._saw_s >= UNREAD_S
         else:
             overdue = quiet_s >= limit_s + HANDOVER_S
-            restless = self._moved_s - self._exhaled_s >= RESTLESS_S
+            restless = self._moved_s - self._steady_s >= RESTLESS_S
             self._no_signal |= unread or overdue or restless
 
     def _state(self, evidence: Evidence, now_s: float) -> State:

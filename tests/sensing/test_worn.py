@@ -114,9 +114,11 @@ def test_turning_over_in_a_pause_restarts_the_timer_once():
     assert alarm_times(records) == [pytest.approx(98, abs=3)]
 
 
-def test_movement_that_never_gives_way_to_a_breath_ends_in_no_signal():
+@pytest.mark.parametrize("seed", range(4))
+def test_movement_that_never_gives_way_to_a_breath_ends_in_no_signal(seed):
     turns = tuple((t, t + 5) for t in range(62, 200, 12))
-    records = watch(night(Breathing.synthetic(70, 15).with_pause(55, 200), 150, turns=turns))
+    breathing = Breathing.synthetic(70, 15).with_pause(55, 200)
+    records = watch(night(breathing, 150, turns=turns, scene={"seed": seed}))
     assert alarms(records) == [("bed1", "no_signal", True)]
 
 

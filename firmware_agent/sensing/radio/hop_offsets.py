@@ -13,7 +13,13 @@ from scipy.ndimage import uniform_filter1d
 from firmware_agent.records import Floats, Ints
 from firmware_agent.sensing.radio import phase
 from firmware_agent.sensing.radio.grid import smooth
-from firmware_agent.sensing.radio.offset_priors import Hints, Offsets, Prior, priors_for
+from firmware_agent.sensing.radio.offset_priors import (
+    Hints,
+    Offsets,
+    Prior,
+    earlier_priors,
+    fresh_priors,
+)
 
 KNOT_HZ = 5  # of the curve; more would cost time, and fit only the quickest breathing better
 # The curve's prior: its power is spread evenly up to 0.6 Hz, around a slow baseline.
@@ -22,9 +28,7 @@ BEND_STIFFNESS = 0.8
 BASELINE_S = 3.0  # smoothing that leaves little of a 10 s hop cycle in the baseline
 ACTIVITY_S = 5.0  # about one breath, so that a pause is soon recognised as flat
 STILL_SHARE = 0.04  # of the read noise: the least that the curve may move
-PASSES, CONFIRMING_PASSES = 3, 2  # known offsets give a good curve at once
-RIVAL_PRIORS = 3  # only the likeliest are tried again in the next pass
-VISIT_SD = 0.1  # in units of `scale`: an error that all reads of one visit to a channel share
+PASSES = 3
 IN_STEP_SHARE = 0.5  # of the curve's power; chance puts a sixth of it in step with the hop cycle
 
 
@@ -54,16 +58,16 @@ def fit_offsets(
     if len(rough) == 1:
         return Offsets(rough, np.ones((1, 1)), smooth=True)
 
-    priors = priors_for(rough, hints, scale, circular)
+    priors = fresh_priors(rough, hints, scale, circular)
     fit = _JointFit(time_s, channel, rest / scale, noise_sd / scale)
     baseline = np.zeros(fit.knots)
     activity = np.full(fit.knots, 1.5 * max(1.0, float(rest.std()) / scale))
-    for done in range(1, PASSES + 1):
-        curve, change, precision, priors = fit.solve(baseline, activity, priors)
-        prior, priors = priors[0], priors[:RIVAL_PRIORS]
+    for later_passes in reversed(range(PASSES)):
+        if not later_passes:
+            # Only now, or their errors would make a pause look busy and so go unchallenged.
+            priors += earlier_priors(rough, hints, scale, circular)
+        curve, change, precision, prior = fit.solve(baseline, activity, priors)
         baseline = smooth(curve, BASELINE_S, KNOT_HZ)
-        if prior.unchanged and done == CONFIRMING_PASSES:
-            break
         # Far stiffer where the curve is quiet, so that a pause pins the offsets; far looser where
         # it is busy, so that breathing in step with the hop cycle is not taken for offsets.
         activity = _local_variance(curve) * scale / noise_sd + STILL_SHARE * noise_sd / scale
@@ -102,14 +106,13 @@ class _JointFit:
         shared = np.bincount(np.concatenate([cell, cell + 1]), shares, cells)
         self._cross = shared.reshape(channels, knots)
         self._curve_target = onto_knots(before * values, after * values)
-        self._visit_variance = VISIT_SD**2 / np.bincount(channel[np.diff(channel, prepend=-1) != 0])
         self._offset_weight = weight * np.bincount(channel)
         self._offset_target = weight * np.bincount(channel, values)
 
     def solve(
         self, baseline: Floats, activity: Floats, priors: list[Prior]
-    ) -> tuple[Floats, Floats, Floats, list[Prior]]:
-        """The curve, the offsets' change and its precision, and the priors, likeliest first."""
+    ) -> tuple[Floats, Floats, Floats, Prior]:
+        """The curve, the change to the offsets and its precision, under the likeliest prior."""
         curve_target = self._curve_target + LEVEL_STIFFNESS * baseline / activity**2
         targets = np.vstack([self._cross, curve_target]).T
         # With the curve's matrix split as L Lt, one triangular solve eliminates the curve.
@@ -120,10 +123,6 @@ class _JointFit:
         cross, curve_part = reduced[:, :-1], reduced[:, -1]
         information = np.diag(self._offset_weight) - cross.T @ cross
         target = self._offset_target - curve_part @ cross
-        # However many reads a visit holds, it tells no more than its own error allows.
-        limit = np.eye(len(target)) + information * self._visit_variance
-        limited = np.linalg.solve(limit, np.column_stack([information, target]))
-        information, target = limited[:, :-1], limited[:, -1]
 
         def under(prior: Prior) -> tuple[float, Floats, Prior]:
             pull = prior.precision @ prior.departure
@@ -132,10 +131,9 @@ class _JointFit:
             evidence = change @ (target - pull) - prior.departure @ pull + prior.log_det - log_det
             return float(evidence), change, prior
 
-        ranked = sorted(map(under, priors), key=lambda result: -result[0])
-        _, change, prior = ranked[0]
+        _, change, prior = max(map(under, priors), key=lambda result: result[0])
         curve, _ = dtbtrs(root, (curve_part - cross @ change)[:, None], uplo="L", trans="T")
-        return curve[:, 0], change, information + prior.precision, [each[2] for each in ranked]
+        return curve[:, 0], change, information + prior.precision, prior
 
     def share_in_step(self, swing: Floats) -> float:
         """How much of a curve's power lies in its mean on each channel."""

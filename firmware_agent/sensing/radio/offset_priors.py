@@ -22,6 +22,9 @@ RIPPLES = (0.07, 0.18, 0.35, 0.8, 30.0)
 # With the reader's own ripple taken out, they may stray far less.
 LESSER_RIPPLES = (0.02, 0.07, 0.2, 0.6, 30.0)
 READER_RIPPLE = 0.3  # its usual size; any near it takes the same curve out
+# A new posture bends the earlier offsets, but leaves the reader's ripple in them. So does a chest
+# that comes to rest away from the middle of its swing, by this share of the variance.
+RESTING_BEND = 0.02
 # Cables and range delay the echo by up to 240 ns.
 SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
 
@@ -65,19 +68,30 @@ class Prior:
     unchanged: bool = False
 
 
-def priors_for(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
+def fresh_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
     """`means` has the mean read on each channel."""
-    priors = _afresh(means, hints, scale, circular)
-    if earlier := hints.earlier:
-        moved = means - earlier.values
-        moved = phase.centred(moved) if circular else moved - moved.mean()
-        same = ANY_LEVEL + earlier.covariance
-        priors.append(Prior(*_inverse(same), moved / scale, smooth=True, unchanged=True))
-        if hints.frequencies_mhz is not None:
-            # A new posture bends the offsets, but leaves the reader's ripple in them.
-            bent = same + _bends(_relative(hints.frequencies_mhz))
-            priors.append(Prior(*_inverse(bent), moved / scale, smooth=True))
-    return priors
+    if hints.frequencies_mhz is not None:
+        relative_mhz, ripple = _relative(hints.frequencies_mhz), hints.ripple
+        spreads = _near_a_curve(relative_mhz, RIPPLES if ripple is None else LESSER_RIPPLES)
+        departure = _departure(means if ripple is None else means - ripple, relative_mhz, circular)
+        return [Prior(*each, departure / scale, each is not spreads[-1]) for each in spreads]
+    if hints.likeness is not None:
+        spreads = _with_ripples(ANY_LEVEL + BEND_VARIANCE * hints.likeness, RIPPLES)
+        return [Prior(*each, (means - means.mean()) / scale, False) for each in spreads]
+    return [Prior(*_inverse(np.eye(len(means)) * RIPPLES[-1] ** 2), 0 * means, False)]
+
+
+def earlier_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
+    """The earlier offsets, in the same posture and in a new one."""
+    if hints.earlier is None or hints.frequencies_mhz is None:
+        return []
+    moved = means - hints.earlier.values
+    departure = (phase.centred(moved) if circular else moved - moved.mean()) / scale
+    same, bends = ANY_LEVEL + hints.earlier.covariance, _bends(_relative(hints.frequencies_mhz))
+    return [
+        Prior(*_inverse(same + RESTING_BEND * bends), departure, smooth=True, unchanged=True),
+        Prior(*_inverse(same + bends), departure, smooth=True),
+    ]
 
 
 def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:
@@ -90,18 +104,6 @@ def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bo
     ((precision, _),) = _near_a_curve(relative_mhz, (READER_RIPPLE,))
     departures = np.array([_departure(each, relative_mhz, circular) for each in means])
     return np.asarray(np.median(READER_RIPPLE**2 * departures @ precision, axis=0))
-
-
-def _afresh(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
-    if hints.frequencies_mhz is not None:
-        relative_mhz, ripple = _relative(hints.frequencies_mhz), hints.ripple
-        spreads = _near_a_curve(relative_mhz, RIPPLES if ripple is None else LESSER_RIPPLES)
-        departure = _departure(means if ripple is None else means - ripple, relative_mhz, circular)
-        return [Prior(*each, departure / scale, each is not spreads[-1]) for each in spreads]
-    if hints.likeness is not None:
-        spreads = _with_ripples(ANY_LEVEL + BEND_VARIANCE * hints.likeness, RIPPLES)
-        return [Prior(*each, (means - means.mean()) / scale, False) for each in spreads]
-    return [Prior(*_inverse(np.eye(len(means)) * RIPPLES[-1] ** 2), 0 * means, False)]
 
 
 def _relative(frequencies_mhz: Floats) -> tuple[float, ...]:
