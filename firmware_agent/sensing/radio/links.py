@@ -29,12 +29,13 @@ class Links:
         quantities: tuple[Quantity, ...] = (PHASE, RSSI),
         hz: int = GRID_HZ,
         fixed_tags: bool = False,
+        remembers: bool = False,
     ) -> None:
         """`breathes` tells a tag that may show the breath from a reference."""
         self._breathes = breathes
         self._log = ReadLog()
         hints = Hinter(self._log, fixed_tags)
-        self.series = [Series(quantity, self._log, hints, hz) for quantity in quantities]
+        self.series = [Series(quantity, self._log, hints, hz, remembers) for quantity in quantities]
         self.on_body: Mask = np.zeros(0, bool)
         self._read_at_s = np.full(MAX_LINKS, -np.inf)
         self._second = self._log.reads

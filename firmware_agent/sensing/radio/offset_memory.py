@@ -2,6 +2,8 @@
 
 A minute of reads leaves errors as large as a faint breath, and they repeat with the hop cycle.
 Over many minutes the breath falls differently on the channels, and the errors average out.
+
+Only worn tags gain by it. The echo of a breath bends each channel's offset in its own way.
 """
 
 import numpy as np
@@ -19,6 +21,9 @@ class OffsetMemory:
 
     def __init__(self) -> None:
         self._kept: dict[int, tuple[Ints, Earlier, float]] = {}
+
+    def forget(self, links: Ints) -> None:
+        self._kept = {link: kept for link, kept in self._kept.items() if not np.any(links == link)}
 
     def recall(self, link: int, channels: Ints, now_s: float) -> Earlier | None:
         """None unless all the channels are known."""

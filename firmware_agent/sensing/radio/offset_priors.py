@@ -15,6 +15,7 @@ from firmware_agent.sensing.radio import phase
 
 # Echoes a few metres long bend the offsets over about this span of frequency, and by this variance.
 COHERENCE_MHZ, BEND_VARIANCE = 8.0, 4.0
+RESTING_BEND = 0.02  # the share of that from a chest that stops off the middle of its swing
 ANY_LEVEL = 1000.0  # the variance of what all channels share, which the motion can hide
 # How far single channels may stray from a smooth curve. The last means "no relation", as with a
 # wrong hop table.
@@ -22,9 +23,6 @@ RIPPLES = (0.07, 0.18, 0.35, 0.8, 30.0)
 # With the reader's own ripple taken out, they may stray far less.
 LESSER_RIPPLES = (0.02, 0.07, 0.2, 0.6, 30.0)
 READER_RIPPLE = 0.3  # its usual size; any near it takes the same curve out
-# A new posture bends the earlier offsets, but leaves the reader's ripple in them. So does a chest
-# that comes to rest away from the middle of its swing, by this share of the variance.
-RESTING_BEND = 0.02
 # Cables and range delay the echo by up to 240 ns.
 SLOPES_RAD_PER_MHZ = np.linspace(-1.5, 1.5, 151)
 
@@ -82,16 +80,13 @@ def fresh_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> l
 
 
 def earlier_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
-    """The earlier offsets, in the same posture and in a new one."""
+    """One, if there are earlier offsets."""
     if hints.earlier is None or hints.frequencies_mhz is None:
         return []
     moved = means - hints.earlier.values
     departure = (phase.centred(moved) if circular else moved - moved.mean()) / scale
     same, bends = ANY_LEVEL + hints.earlier.covariance, _bends(_relative(hints.frequencies_mhz))
-    return [
-        Prior(*_inverse(same + RESTING_BEND * bends), departure, smooth=True, unchanged=True),
-        Prior(*_inverse(same + bends), departure, smooth=True),
-    ]
+    return [Prior(*_inverse(same + RESTING_BEND * bends), departure, smooth=True, unchanged=True)]
 
 
 def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:

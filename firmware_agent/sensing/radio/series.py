@@ -33,7 +33,9 @@ STALE_RATIO = 8.0  # of the squared jumps at hops, over those that the fit left
 class Series:
     """Arrays have a row for each link."""
 
-    def __init__(self, quantity: Quantity, log: ReadLog, hints: Hinter, hz: int) -> None:
+    def __init__(
+        self, quantity: Quantity, log: ReadLog, hints: Hinter, hz: int, remembers: bool
+    ) -> None:
         self.quantity = quantity
         self._log, self._hints, self._hz = log, hints, hz
         self.values: Floats = np.zeros((0, grid.WINDOW_S * hz))
@@ -43,7 +45,7 @@ class Series:
         self.firmness = np.zeros(MAX_LINKS)
         self.stale = np.zeros(MAX_LINKS, bool)
         self._offsets = np.full((MAX_LINKS, MAX_CHANNELS), np.nan)
-        self._memory = OffsetMemory()
+        self._memory, self._remembers = OffsetMemory(), remembers
         self._refit_at_s = np.zeros(MAX_LINKS)
         self._soonest_s = np.zeros(MAX_LINKS)
         self._faded_below = np.zeros(MAX_LINKS)
@@ -56,6 +58,7 @@ class Series:
         self.firmness[links], self.stale[links] = 0, False
         self._jump_limit[links] = self._jumping_since_s[links] = np.inf
         self._refit_at_s[links] = 0
+        self._memory.forget(np.arange(MAX_LINKS)[links])
 
     def refit_soon(self) -> None:
         self._refit_at_s = np.minimum(self._refit_at_s, self._soonest_s)
@@ -141,7 +144,8 @@ class Series:
             scale=quantity.breath_size,
             circular=quantity.circular,
         )
-        self._memory.keep(link, names[channels], offsets, span_s, now_s)
+        if self._remembers:
+            self._memory.keep(link, names[channels], offsets, span_s, now_s)
         self._offsets[link] = np.nan
         self._offsets[link, channels] = offsets.values
         self.firmness[link] = 1 if offsets.smooth else 0.5 * (span_s >= SETTLED_S)

@@ -24,7 +24,7 @@ class WornPipeline:
 
     def __init__(self, subject: Subject, model: Model | None = None) -> None:
         self._subject = subject
-        self._links = Links(subject.wears)
+        self._links = Links(subject.wears, remembers=True)
         self._detector = Detector(self.source, model)
         self._movement = GrossMovement()
         self._efforts = Efforts()
