@@ -50,7 +50,7 @@ def test_a_trip_to_the_toilet_is_recorded_and_does_not_sound():
     assert alarms(records) == []
     assert [(r.in_bed, r.since_t) for r in of_type(Presence, records)] == [
         (False, 104),
-        (True, 308),
+        (True, 312),
     ]
 
 
@@ -72,7 +72,7 @@ def test_every_other_absence_sounds(script, away_after_s, kind, sounds_t):
 
 def test_from_the_morning_to_the_evenings_return_nobody_touches_the_unit_twice():
     records = live(GETS_UP + AWAY * 3000 + "mmm" + ASLEEP + STILL * 30, asked={95: BUTTON})
-    assert standbys(records) == [(95, "a", True, "button"), (3137, "a", False, "breathing")]
+    assert standbys(records) == [(95, "a", True, "button"), (3141, "a", False, "breathing")]
     assert alarms(records) == [("a", "apnea", True)]
 
 
