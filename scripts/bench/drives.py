@@ -50,7 +50,7 @@ def breaths_s(breathing: Breathing, seed: int, pace: float = 1.0) -> Floats:
     height = np.interp(np.arange(0, samples[-1], pace), samples, breathing.height)
     played, road = Breathing(height, np.empty(0)), ("highway", "city")[seed % 2]
     records = watched(drive(played, played.seconds, seed, reads_per_s=150, road=road))
-    return pace * np.array([r.peak_t for r in records if isinstance(r, Breath)])
+    return np.array([pace * r.peak_t for r in records if isinstance(r, Breath)])
 
 
 def sums(breathing: Breathing, seed: int) -> Sums:
