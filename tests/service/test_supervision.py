@@ -195,11 +195,13 @@ def test_the_button_pauses_the_sounder_until_120_s_or_a_new_failure():
     vigil = Vigil(0)
     vigil.hear(FAILED, 0)
     vigil.levels(False, 0, 1)
+    assert vigil.levels(True, 0, 1.05)["buzzer"]  # it may yet be a glitch
     paused = {"buzzer": False, "fault_light": True, "silenced_light": True}
     assert vigil.levels(True, 0, 1.1) == vigil.levels(True, 0, 121) == paused
     assert vigil.levels(True, 0, 122)["buzzer"]
     vigil.levels(False, 0, 123)
     vigil.levels(True, 0, 124)
+    assert vigil.levels(True, 0, 124.1) == paused
     vigil.hear(ALIVE, 125)
     assert vigil.levels(False, 0, 140)["buzzer"]
 
