@@ -11,7 +11,8 @@ import numpy as np
 from firmware_agent.config import Subject
 from firmware_agent.records import Floats, Ints, Mask, Reads
 from firmware_agent.sensing.belt import vibration
-from firmware_agent.sensing.belt.gaps import BIN_HZ, GapFiller
+from firmware_agent.sensing.belt.gaps import BIN_HZ, LEAST_GAP_S, GapFiller
+from firmware_agent.sensing.belt.ripple import absorbed_motion
 from firmware_agent.sensing.belt.weights import SPAN_S, TagWeights
 from firmware_agent.sensing.breathing.detector import Detector
 from firmware_agent.sensing.breathing.features import Source
@@ -67,7 +68,8 @@ class BeltPipeline:
         if span < LEAST_SPAN_S * BIN_HZ:
             self._restart()
             return replace(self._detector.step(None, now_s), tags_read=tags_read)
-        signals = phase.values[tags]
+        near_reads = grid.bridged(sampled, LEAST_GAP_S, BIN_HZ)
+        signals = phase.values[tags] + self._absorbed(tags, now_s) * near_reads
         if self._stages.completion:
             signals = self._gaps.step(tags, signals, sampled)
         weights = self._weights.step(tags, signals[:, -min(span, SPAN_S * BIN_HZ) :])
@@ -76,6 +78,12 @@ class BeltPipeline:
         return replace(
             evidence, tags_read=tags_read, vibration_rad=bounce_rad if tags_read else None
         )
+
+    def _absorbed(self, tags: Ints, now_s: float) -> Floats:
+        log, (phase,) = self._links.log, self._links.series
+        channel = log.channels_at(grid.grid_times(now_s, BIN_HZ))
+        offsets = phase.offsets[tags, : len(log.channels)]
+        return absorbed_motion(offsets, log.frequencies_mhz, channel)
 
 
 def _usable(sampled: Mask, in_sight: Mask) -> Ints:

@@ -12,9 +12,9 @@ WINDOW_S = 60  # six FCC hop cycles, and five breaths at the slowest rate
 SAMPLES = GRID_HZ * WINDOW_S
 
 
-def grid_times(now_s: float) -> Floats:
+def grid_times(now_s: float, hz: int = GRID_HZ) -> Floats:
     """The middle of each sample in the window that ends at `now_s`."""
-    return now_s - WINDOW_S + (np.arange(SAMPLES, dtype=float) + 0.5) / GRID_HZ
+    return now_s - WINDOW_S + (np.arange(WINDOW_S * hz, dtype=float) + 0.5) / hz
 
 
 def resample(

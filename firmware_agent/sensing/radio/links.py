@@ -33,27 +33,27 @@ class Links:
     ) -> None:
         """`breathes` tells a tag that may show the breath from a reference."""
         self._breathes = breathes
-        self._log = ReadLog()
-        hints = Hinter(self._log, fixed_tags)
-        self.series = [Series(quantity, self._log, hints, hz, remembers) for quantity in quantities]
+        self.log = ReadLog()
+        hints = Hinter(self.log, fixed_tags)
+        self.series = [Series(quantity, self.log, hints, hz, remembers) for quantity in quantities]
         self.on_body: Mask = np.zeros(0, bool)
         self._read_at_s = np.full(MAX_LINKS, -np.inf)
-        self._second = self._log.reads
+        self._second = self.log.reads
 
     @property
     def names(self) -> list[tuple[str, int]]:
         """Each link's EPC and antenna."""
-        return list(self._log.links)
+        return list(self.log.links)
 
     def add(self, reads: Reads, now_s: float, from_s: float = -np.inf) -> None:
         """Take the second that ends at `now_s`. Reads before `from_s` only show presence."""
-        new = self._log.add(reads, now_s)
-        if len(self.on_body) < len(self._log.links):
-            self.on_body = np.array([self._breathes(epc) for epc, _ in self._log.links])
+        new = self.log.add(reads, now_s)
+        if len(self.on_body) < len(self.log.links):
+            self.on_body = np.array([self._breathes(epc) for epc, _ in self.log.links])
         self._read_at_s[new.link] = now_s
-        self._second = self._log.reads.after(now_s - 1).by_link()
+        self._second = self.log.reads.after(now_s - 1).by_link()
         if from_s > now_s - 1:
-            self._log.reads, new = self._log.reads.after(from_s), new.after(from_s)
+            self.log.reads, new = self.log.reads.after(from_s), new.after(from_s)
         if len(self.on_body):
             for series in self.series:
                 series.step(new, self._second, now_s)
@@ -76,12 +76,12 @@ class Links:
             series.refit_soon()
 
     def forget(self, link: int) -> None:
-        self._log.drop(link)
+        self.log.drop(link)
         for series in self.series:
             series.forget(link)
 
     def forget_all(self) -> None:
-        self._log.clear()
+        self.log.clear()
         for series in self.series:
             series.forget(slice(None))
 

@@ -95,10 +95,15 @@ def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bo
     On one tag, this looks just like breathing in step with the hop cycle. But it is alike on all
     tags, while the echo of a breath moves each its own way.
     """
+    return np.asarray(np.median(ripples(np.array(means), frequencies_mhz, circular), axis=0))
+
+
+def ripples(offsets: Floats, frequencies_mhz: Floats, circular: bool) -> Floats:
+    """How far each row of offsets lies off a smooth curve over frequency."""
     relative_mhz = _relative(frequencies_mhz)
     ((precision, _),) = _near_a_curve(relative_mhz, (READER_RIPPLE,))
-    departures = np.array([_departure(each, relative_mhz, circular) for each in means])
-    return np.asarray(np.median(READER_RIPPLE**2 * departures @ precision, axis=0))
+    departures = np.array([_departure(each, relative_mhz, circular) for each in offsets])
+    return np.asarray(READER_RIPPLE**2 * departures @ precision)
 
 
 def _relative(frequencies_mhz: Floats) -> tuple[float, ...]:
@@ -112,15 +117,15 @@ def _bends(relative_mhz: tuple[float, ...]) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _near_a_curve(relative_mhz: tuple[float, ...], ripples: tuple[float, ...]) -> list[_Spread]:
+def _near_a_curve(relative_mhz: tuple[float, ...], sizes: tuple[float, ...]) -> list[_Spread]:
     """Offsets lie near a smooth curve over frequency, while the hop order is not smooth."""
     slopes = np.outer(relative_mhz, relative_mhz)
-    return _with_ripples(ANY_LEVEL + slopes + _bends(relative_mhz), ripples)
+    return _with_ripples(ANY_LEVEL + slopes + _bends(relative_mhz), sizes)
 
 
-def _with_ripples(covariance: Floats, ripples: tuple[float, ...]) -> list[_Spread]:
+def _with_ripples(covariance: Floats, sizes: tuple[float, ...]) -> list[_Spread]:
     variances, axes = np.linalg.eigh(covariance)
-    spreads = [variances + ripple**2 for ripple in ripples]
+    spreads = [variances + size**2 for size in sizes]
     return [(axes / spread @ axes.T, -float(np.log(spread).sum())) for spread in spreads]
 
 

@@ -63,6 +63,15 @@ class ReadLog:
         self.reads = LinkReads(*map(np.concatenate, columns))
         return new
 
+    @property
+    def frequencies_mhz(self) -> Floats:
+        """Of each channel; NaN where the reader does not tell."""
+        return np.array([name / 1000 if name > 0 else np.nan for name in self.channels])
+
+    def channels_at(self, time_s: Floats) -> Ints:
+        """That of the next read after each time, or of the last."""
+        return self.reads.channel[self.reads.time_s[:-1].searchsorted(time_s)]
+
     def drop(self, link: int) -> None:
         self.reads = self.reads[self.reads.link != link]
 

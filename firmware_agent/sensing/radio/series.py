@@ -44,7 +44,7 @@ class Series:
         self.density = np.ones(MAX_LINKS)  # the variance of a one-second mean of the noise
         self.firmness = np.zeros(MAX_LINKS)
         self.stale = np.zeros(MAX_LINKS, bool)
-        self._offsets = np.full((MAX_LINKS, MAX_CHANNELS), np.nan)
+        self.offsets = np.full((MAX_LINKS, MAX_CHANNELS), np.nan)
         self._memory, self._remembers = OffsetMemory(), remembers
         self._refit_at_s = np.zeros(MAX_LINKS)
         self._soonest_s = np.zeros(MAX_LINKS)
@@ -54,7 +54,7 @@ class Series:
 
     def forget(self, links: int | slice) -> None:
         """Start again, as the offsets no longer hold."""
-        self.values[links], self.sampled[links], self._offsets[links] = 0, False, np.nan
+        self.values[links], self.sampled[links], self.offsets[links] = 0, False, np.nan
         self.firmness[links], self.stale[links] = 0, False
         self._jump_limit[links] = self._jumping_since_s[links] = np.inf
         self._refit_at_s[links] = 0
@@ -80,7 +80,7 @@ class Series:
             self._refit(link, now_s)
 
     def _corrected(self, reads: LinkReads) -> Floats:
-        return np.asarray(self.quantity.of(reads) - self._offsets[reads.link, reads.channel])
+        return np.asarray(self.quantity.of(reads) - self.offsets[reads.link, reads.channel])
 
     def _extend(self, new: LinkReads, now_s: float) -> Ints:
         """Slide by a second. Gives the number of reads that each link had offsets for."""
@@ -130,7 +130,7 @@ class Series:
         noise_sd = noise.read_noise_sd(noise.steps_on_one_channel(reads, values, quantity.circular))
         self.read_noise[link] = noise_sd = max(noise_sd, quantity.least_noise)
         if noise_sd > quantity.most_noise:
-            self.sampled[link], self._offsets[link] = False, np.nan
+            self.sampled[link], self.offsets[link] = False, np.nan
             return
         names = np.array(list(self._log.channels))
         channels, index = _channels_of(reads, names)
@@ -146,8 +146,8 @@ class Series:
         )
         if self._remembers:
             self._memory.keep(link, names[channels], offsets, span_s, now_s)
-        self._offsets[link] = np.nan
-        self._offsets[link, channels] = offsets.values
+        self.offsets[link] = np.nan
+        self.offsets[link, channels] = offsets.values
         self.firmness[link] = 1 if offsets.smooth else 0.5 * (span_s >= SETTLED_S)
         if not offsets.smooth:
             self._refit_at_s[link] = min(self._refit_at_s[link], now_s + LOOSE_REFIT_S)
