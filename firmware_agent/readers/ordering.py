@@ -1,15 +1,17 @@
 """Puts a recording's reads in time order, from 0, whatever the reader's clock did."""
 
-import heapq
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from firmware_agent.records import Read
+import numpy as np
+
+from firmware_agent.records import Reads
 
 DISORDER_S = 10.0  # rows this far out of order are sorted; a longer step back is a clock restart
 LONGEST_GAP_S = 6 * 3600.0  # a longer step forward is the clock being set, not an empty bed
 REJOIN_S = 0.01
+SORTED_AT_ONCE = 2000  # each batch costs its takers some work, whatever its size
 
 
 @dataclass
@@ -21,57 +23,78 @@ class Repairs:
     origin_s: float = math.nan  # the file's own time of the first read
 
 
-def in_order(reads: Iterable[Read], repairs: Repairs) -> Iterator[Read]:
+def in_order(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]:
     """Sorted reads without duplicates, the first at time 0. It holds back `DISORDER_S`."""
-    origin_s, instant_s = math.nan, math.nan
-    same_instant: set[tuple[str, int]] = set()
-    for time_s, _, read in _sorted(_without_strays(reads, repairs), repairs):
-        if math.isnan(origin_s):
-            origin_s = repairs.origin_s = time_s
-        if time_s != instant_s:
-            instant_s, same_instant = time_s, set()
-        if (read.epc, read.antenna) in same_instant:
-            repairs.duplicates += 1
-        else:
-            same_instant.add((read.epc, read.antenna))
-            yield Read(time_s - origin_s, *read[1:])
+    on_one_clock = _on_one_clock(_without_strays(filter(len, batches), repairs), repairs)
+    for reads in _sorted(on_one_clock):
+        if math.isnan(repairs.origin_s):
+            repairs.origin_s = float(reads.time_s[0])
+        single = _without_duplicates(reads)
+        repairs.duplicates += len(reads) - len(single)
+        yield replace(single, time_s=single.time_s - repairs.origin_s)
 
 
-def _without_strays(reads: Iterable[Read], repairs: Repairs) -> Iterator[Read]:
+def _without_strays(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]:
     """Drop a single row whose time is far from both its neighbours', which agree."""
-    last_s = math.nan
-    suspect: Read | None = None
-    for read in reads:
-        if suspect is not None:
-            if abs(read.time_s - last_s) <= DISORDER_S:
-                repairs.stray_times += 1
-            else:
-                yield suspect
-                last_s = suspect.time_s
-            suspect = None
-        if abs(read.time_s - last_s) > DISORDER_S:
-            suspect = read
-        else:
-            yield read
-            last_s = read.time_s
-    if suspect is not None:
-        yield suspect
+    before_s, last = math.nan, Reads.of()  # a batch's last row waits for its second neighbour
+    for batch in batches:
+        reads = Reads.join([last, batch])
+        time_s, kept = np.append(before_s, reads.time_s), np.ones(len(reads), bool)
+        far = np.abs(np.diff(time_s[:-1])) > DISORDER_S
+        for row in np.flatnonzero(far & (np.abs(time_s[2:] - time_s[:-2]) <= DISORDER_S)):
+            kept[row] = row > 0 and not kept[row - 1]  # the way back from a stray is none
+        repairs.stray_times += int(np.sum(~kept))
+        passed, last = reads[kept][:-1], reads[-1:]
+        if len(passed):
+            before_s = float(passed.time_s[-1])
+            yield passed
+    if len(last):
+        yield last
 
 
-def _sorted(reads: Iterable[Read], repairs: Repairs) -> Iterator[tuple[float, int, Read]]:
-    waiting: list[tuple[float, int, Read]] = []
+def _on_one_clock(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]:
+    """Close up the steps of a clock that was restarted or set."""
     shift_s, latest_s = 0.0, math.nan
-    for row, read in enumerate(reads):
-        time_s = read.time_s + shift_s
-        if time_s < latest_s - DISORDER_S or time_s > latest_s + LONGEST_GAP_S:
-            repairs.clock_steps += 1
-            time_s = latest_s + REJOIN_S
-            shift_s = time_s - read.time_s
-        if time_s < latest_s:
-            repairs.unordered += 1
-        else:
-            latest_s = time_s
-        heapq.heappush(waiting, (time_s, row, read))
-        while waiting[0][0] < latest_s - DISORDER_S:
-            yield heapq.heappop(waiting)
-    yield from sorted(waiting)
+    for reads in batches:
+        times_s = reads.time_s.tolist()
+        for row, own_s in enumerate(times_s):
+            time_s = own_s + shift_s
+            if time_s < latest_s - DISORDER_S or time_s > latest_s + LONGEST_GAP_S:
+                repairs.clock_steps += 1
+                time_s = latest_s + REJOIN_S
+                shift_s = time_s - own_s
+            if time_s < latest_s:
+                repairs.unordered += 1
+            else:
+                latest_s = time_s
+            times_s[row] = time_s
+        yield replace(reads, time_s=np.array(times_s))
+
+
+def _sorted(batches: Iterable[Reads]) -> Iterator[Reads]:
+    """Reads of one instant stay together, in the file's order."""
+    held, fresh = Reads.of(), []
+    for batch in batches:
+        fresh.append(batch)
+        if sum(map(len, fresh)) >= max(SORTED_AT_ONCE, len(held)):
+            held, fresh = _by_time([held, *fresh]), []
+            if ready := int(held.time_s.searchsorted(held.time_s[-1] - DISORDER_S)):
+                yield held[:ready]
+                held = held[ready:]
+    if len(rest := _by_time([held, *fresh])):
+        yield rest
+
+
+def _by_time(batches: list[Reads]) -> Reads:
+    reads = Reads.join(batches)
+    return reads[np.argsort(reads.time_s, kind="stable")]
+
+
+def _without_duplicates(reads: Reads) -> Reads:
+    kept, seen = np.ones(len(reads), bool), set()
+    twins = np.flatnonzero(np.diff(reads.time_s) == 0)
+    for row in np.union1d(twins, twins + 1):
+        key = reads.time_s[row], reads.epc[row], reads.antenna[row]
+        kept[row] = key not in seen
+        seen.add(key)
+    return reads[kept]

@@ -8,9 +8,11 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Self, TypeAlias, TypeVar
+
+import numpy as np
 
 from firmware_agent.errors import RecordingError
 from firmware_agent.readers import archives
@@ -27,7 +29,7 @@ from firmware_agent.text import encoding_of
 DELIMITERS = ",;\t|"
 MAX_LINE_CHARS = 16_384
 MAX_TITLE_LINES = 100
-BATCH_READS = 2048
+BATCH_ROWS = 500
 # Past this many bad rows and this share, the file is wrong rather than damaged.
 TOLERATED_ROWS, TOLERATED_SHARE = 20, 0.2
 OPENING_ROWS = 200
@@ -37,6 +39,8 @@ CHUNK_BYTES = 1 << 16
 
 Stream: TypeAlias = io.BufferedReader | gzip.GzipFile
 Parser: TypeAlias = Callable[[Sequence[str]], Read]
+Row: TypeAlias = tuple[int, list[str]]  # its line, and its cells
+_Item = TypeVar("_Item")
 
 
 class Recording:
@@ -52,7 +56,7 @@ class Recording:
         self._columns, self._known_epcs = columns or {}, known_epcs
         self._table: RowParser | None = None
         self.repairs = Repairs()
-        self.bad_rows = 0
+        self.bad_rows = self._good_rows = 0
         self._first_fault = ""
         self._ends_early = False
         try:
@@ -60,7 +64,7 @@ class Recording:
         except OSError as error:
             raise RecordingError(f"{path}: {error.strerror}; check the path") from None
         try:
-            self._rows = self._open()
+            self._batches = self._open()
         except RecordingError:
             self.close()
             raise
@@ -75,12 +79,9 @@ class Recording:
         self._file.close()
 
     def __iter__(self) -> Iterator[Reads]:
-        rows = self._rows
-        opening = list(islice(rows, OPENING_ROWS))
+        opening = next(self._batches, Reads.of())
         self._check_opening(opening)
-        reads = in_order(chain(opening, rows), self.repairs)
-        while batch := list(islice(reads, BATCH_READS)):
-            yield Reads.of(batch)
+        yield from in_order(chain([opening], self._batches), self.repairs)
 
     @property
     def progress(self) -> float | None:
@@ -119,7 +120,7 @@ class Recording:
     def _error(self, message: str) -> RecordingError:
         return RecordingError(f"{self.path}: {message}")
 
-    def _open(self) -> Iterator[Read]:
+    def _open(self) -> Iterator[Reads]:
         with self._reading():
             data: Stream = self._file
             if data.peek(4).startswith(archives.MARK):
@@ -131,7 +132,7 @@ class Recording:
                 data = gzip.GzipFile(fileobj=data)
             if decoder := decoder_for(data.peek(HEAD_BYTES)[:HEAD_BYTES]):
                 self.format = decoder.name
-                return self._packets(data, decoder)
+                return map(Reads.of, _batches(self._packets(data, decoder)))
             return self._table_rows(self._numbered_lines(data))
         raise self._error("the compressed file is damaged from its start; copy it again")
 
@@ -174,7 +175,7 @@ class Recording:
         with self._reading():
             yield from enumerate(archives.sheet_lines(archive, self._file), 1)
 
-    def _table_rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Read]:
+    def _table_rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Reads]:
         for number, line in islice(lines, MAX_TITLE_LINES):
             header = _cells(line, _delimiter(line))
             if not any(header[1:]):  # a spreadsheet has put a whole ItemTest header in one cell
@@ -198,7 +199,7 @@ class Recording:
             f" time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm, or use {COLUMNS_EXAMPLE}"
         )
 
-    def _split(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
+    def _split(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
         """The cells of each row that holds any."""
         delimiter, filled, last_filled, empty_chars = "", 0, 0, 0
         for number, line in lines:
@@ -214,8 +215,15 @@ class Recording:
             filled, last_filled, empty_chars = filled + 1, number, 0
             yield number, _cells(line.strip("\0"), delimiter)
 
-    def _parsed(self, parse: Parser, rows: Iterable[tuple[int, list[str]]]) -> Iterator[Read]:
-        good = 0
+    def _parsed(self, parse: Parser, rows: Iterator[Row]) -> Iterator[Reads]:
+        for batch in _batches(rows):
+            if self._table and (reads := self._table.at_once([cells for _, cells in batch])):
+                self._good_rows += len(reads)
+                yield reads
+            else:
+                yield Reads.of(self._one_by_one(parse, batch))
+
+    def _one_by_one(self, parse: Parser, rows: Iterable[Row]) -> Iterator[Read]:
         for number, cells in rows:
             try:
                 read = parse(cells)
@@ -224,31 +232,39 @@ class Recording:
             except (ValueError, OverflowError) as error:
                 self.bad_rows += 1
                 self._first_fault = self._first_fault or f"line {number}: {error}"
-                if self.bad_rows > max(TOLERATED_ROWS, TOLERATED_SHARE * good):
+                if self.bad_rows > max(TOLERATED_ROWS, TOLERATED_SHARE * self._good_rows):
                     raise self._error(
                         f"{self._first_fault}. Many rows are unreadable; export it again"
                     ) from None
             else:
-                good += 1
+                self._good_rows += 1
                 yield read
 
-    def _check_opening(self, reads: list[Read]) -> None:
+    def _check_opening(self, reads: Reads) -> None:
         if self.bad_rows > len(reads):
             raise self._error(f"{self._first_fault}. Most rows are unreadable; export it again")
         if not reads:
             raise self._error(
                 "there are no reads under the header; record again with a tag in range"
             )
-        steps_s = [b.time_s - a.time_s for a, b in pairwise(reads)]
         if len(reads) < TOLERATED_ROWS:
             return
-        if sum(step < 0 for step in steps_s) > 0.75 * len(steps_s):
+        steps_s = np.diff(reads.time_s)
+        if np.mean(steps_s < 0) > 0.75:
             raise self._error("the rows run from newest to oldest; sort them by time, oldest first")
-        if all(step == round(step) for step in steps_s):
+        if np.all(steps_s % 1 == 0):
             raise self._error(
                 "its times are whole seconds, which is too coarse;"
                 " export them in seconds, with three decimals"
             )
+
+
+def _batches(items: Iterator[_Item]) -> Iterator[list[_Item]]:
+    """The first is the opening."""
+    size = OPENING_ROWS
+    while batch := list(islice(items, size)):
+        yield batch
+        size = BATCH_ROWS
 
 
 def _delimiter(line: str) -> str:

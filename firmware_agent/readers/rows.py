@@ -4,13 +4,20 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
 from firmware_agent.readers import units
-from firmware_agent.readers.cells import parse_count, parse_date, parse_epc_cell, parse_number
+from firmware_agent.readers.cells import (
+    DamageError,
+    parse_count,
+    parse_date,
+    parse_epc_cell,
+    parse_number,
+)
 from firmware_agent.readers.formats import ROLES, Layout
-from firmware_agent.records import Read
+from firmware_agent.records import Floats, Read, Reads
 
 NUMBER_ROLES = tuple(role for role in ROLES if role != "epc")
 
@@ -43,22 +50,38 @@ class RowParser:
             else (0, lambda _: math.nan)
             for role in ROLES
         ]
-
-        self._numbers = itemgetter(
-            *(layout.columns[role][0] if role in layout.columns else -1 for role in NUMBER_ROLES)
-        )
         self._all_plain = not self._dated and parse_count not in readers.values()
+
+    def at_once(self, rows: Sequence[Sequence[str]]) -> Reads | None:
+        """None unless every row is plain and sound. Nearly all are, and a night has millions."""
+        if not self._all_plain or set(map(len, rows)) != {self._layout.width}:
+            return None
+        columns = list(zip(*rows, strict=True))
+        cells = {role: columns[place] for role, (place, _) in self._layout.columns.items()}
+        try:
+            epcs = {cell: self._epc(cell) for cell in set(cells["epc"])}
+            numbers = np.array([_floats(cells.get(role), len(rows)) for role in NUMBER_ROLES])
+            # Each check is a range, so the least and the greatest values stand for all.
+            for time, *others in (np.fmin.reduce(numbers, 1), np.fmax.reduce(numbers, 1)):
+                self._checked(time, "", *others)
+        except (ValueError, DamageError):
+            return None
+        time, antenna, channel, frequency, phase, rssi_dbm = numbers
+        if np.isnan(time).any():
+            return None
+        to_s, to_mhz, to_rad = self._scales
+        return Reads(
+            time_s=time * to_s,
+            epc=np.array([epcs[cell] for cell in cells["epc"]]),
+            antenna=np.where(np.isnan(antenna), 1, antenna).astype(np.int64),
+            channel=np.where(np.isnan(channel), 0, channel).astype(np.int64),
+            frequency_mhz=frequency * to_mhz,
+            phase_rad=phase * to_rad,
+            rssi_dbm=rssi_dbm,
+        )
 
     def __call__(self, cells: Sequence[str]) -> Read:
         width = self._layout.width
-        if self._all_plain and len(cells) == width:
-            try:  # nearly every row needs no more than this, and a night has millions
-                time, *others = map(float, self._numbers([*cells, "nan"]))
-                epc = self._epc(cells[self._layout.columns["epc"][0]])
-            except ValueError:
-                pass
-            else:
-                return self._checked(time, epc, *others)
         if len(cells) < self._needed:
             raise ValueError(f"it is cut off after {len(cells)} of {width} columns")
         if len(cells) > width and any(map(str.strip, cells[width:])):
@@ -153,6 +176,10 @@ class RowParser:
         if named not in (None, found[0]):
             self.notes.append(f"{name} was read as {units.NAMES[found[0]]}, as its values show.")
         return found[0]
+
+
+def _floats(cells: Sequence[str] | None, count: int) -> Floats:
+    return np.fromiter(map(float, cells), float, count) if cells else np.full(count, np.nan)
 
 
 def _has_no_zone(times: Sequence[str]) -> bool:

@@ -83,7 +83,6 @@ def measure(folder: Path, sources: list[Path]) -> list[tuple[float, float]]:
 def checked_out(commit: str, folder: Path) -> Path:
     archive = subprocess.check_output(["git", "-C", PROJECT, "archive", commit, "firmware_agent"])
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    compileall.compile_dir(folder, quiet=1)
     return folder
 
 
@@ -102,6 +101,8 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as earlier:
         sources = [PROJECT, checked_out(args.against, Path(earlier))] if args.against else [PROJECT]
+        for source in sources:  # as an installed package is
+            compileall.compile_dir(source / "firmware_agent", quiet=1)
         for name in args.scenes:
             with tempfile.TemporaryDirectory() as folder:
                 writer = multiprocessing.Process(
