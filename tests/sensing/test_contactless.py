@@ -3,13 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import alarm_times, alarms, breathwatch, readings, watch
+from helpers import alarm_times, alarms, always_breathing, breathwatch, readings, watch
 
 from firmware_agent.config import Settings
 from firmware_agent.monitor import Monitor
 from firmware_agent.planning import fresnel, search
 from firmware_agent.planning.layout import Bed, Layout
 from firmware_agent.regions import FCC, FIXED
+from firmware_agent.sensing.breathing import detector
 from firmware_agent.sensing.published import published_pipeline
 from firmware_agent.simulation.bed import Occupant, TaggedBed
 from firmware_agent.simulation.breathing import Breathing
@@ -59,6 +60,14 @@ def test_a_pause_alarms_in_time():
     assert readings(records, 45, 45)[0].rate_bpm == pytest.approx(14, abs=0.7)
     assert alarms(records) == [("a", "apnea", True), ("a", "apnea", False)]
     assert alarm_times(records)[0] <= breathing.pauses[0][0] + 23
+
+
+def test_the_backstop_hears_an_echo_stop_whatever_the_model_says(monkeypatch):
+    monkeypatch.setattr(detector, "shipped_model", lambda: always_breathing)
+    breathing = steady(14).with_pause(50, 60)
+    records = watch(scene(SINGLE, 95, Occupant("a", breathing, MIDDLE)))
+    assert alarms(records) == [("a", "apnea", True)]
+    assert 20 < alarm_times(records)[0] - breathing.pauses[0][0] <= 30
 
 
 def test_a_sleeper_who_turns_into_the_best_tags_dead_zone_is_still_seen():

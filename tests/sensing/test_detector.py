@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import alarm_times, alarms, of_type, readings, watch
+from helpers import alarm_times, alarms, always_breathing, of_type, readings, watch
 
 from firmware_agent.config import Alarms
 from firmware_agent.records import Breath
 from firmware_agent.sensing.breathing import detector, model, rate
-from firmware_agent.sensing.breathing.breaths import sample_times
 from firmware_agent.sensing.breathing.mixing import Mixer
 from firmware_agent.sensing.radio.traces import Traces
 from firmware_agent.simulation.breathing import Breathing
@@ -16,13 +15,6 @@ from firmware_agent.simulation.scene import Scene, Sleeper
 BREATHING = Breathing.synthetic(60, 15).with_pause(50, 90)
 SCENE = Scene((Sleeper("a", BREATHING),), 135)
 STOP_S = BREATHING.pauses[0][0]
-
-
-def always_breathing(features, now_s):
-    """A model that marks a breath every 4 s, whatever it is shown."""
-    marks = np.cos(np.pi * sample_times(now_s) / 4) ** 20
-    no = 0 * marks
-    return model.Labels(no + 1, no, no, no, marks, marks, no + 1, no)
 
 
 def unreadable():

@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from threading import Event, Thread
 
+import numpy as np
 import pytest
 
 from firmware_agent.alarms.arbiter import Situation
@@ -14,6 +15,8 @@ from firmware_agent.outputs.reporter import Reporter
 from firmware_agent.readers.recording import Recording
 from firmware_agent.readers.writer import RecordingWriter
 from firmware_agent.records import Alarm, Reading, Reads
+from firmware_agent.sensing.breathing.breaths import sample_times
+from firmware_agent.sensing.breathing.model import Labels
 from firmware_agent.service.agent import run_agent
 from firmware_agent.simulation.reader import simulate
 
@@ -114,3 +117,10 @@ def agent(settings, driver, clock, pins=None, sinks=()):
     finally:
         stop.set()
         thread.join()
+
+
+def always_breathing(features, now_s):
+    """A model that marks a breath every 4 s, whatever it is shown."""
+    marks = np.cos(np.pi * sample_times(now_s) / 4) ** 20
+    no = 0 * marks
+    return Labels(no + 1, no, no, no, marks, marks, no + 1, no)

@@ -12,7 +12,7 @@ from firmware_agent.config import Subject
 from firmware_agent.records import Floats, Ints, Mask, Reads
 from firmware_agent.sensing.belt import vibration
 from firmware_agent.sensing.belt.gaps import BIN_HZ, LEAST_GAP_S, GapFiller
-from firmware_agent.sensing.belt.ripple import absorbed_motion
+from firmware_agent.sensing.belt.ripple import AbsorbedMotion
 from firmware_agent.sensing.belt.weights import SPAN_S, TagWeights
 from firmware_agent.sensing.breathing.detector import Detector
 from firmware_agent.sensing.breathing.features import Source
@@ -49,6 +49,7 @@ class BeltPipeline:
         self._restart()
 
     def _restart(self) -> None:
+        self._ripple = AbsorbedMotion()
         self._gaps = GapFiller()
         self._weights = TagWeights(self._stages.pairs, self._stages.cpd)
 
@@ -83,7 +84,7 @@ class BeltPipeline:
         log, (phase,) = self._links.log, self._links.series
         channel = log.channels_at(grid.grid_times(now_s, BIN_HZ))
         offsets = phase.offsets[tags, : len(log.channels)]
-        return absorbed_motion(offsets, log.frequencies_mhz, channel)
+        return self._ripple.step(offsets, log.frequencies_mhz, channel)
 
 
 def _usable(sampled: Mask, in_sight: Mask) -> Ints:

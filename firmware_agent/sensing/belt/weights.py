@@ -13,6 +13,7 @@ RANK, SWEEPS = 4, 3
 TREND_S = 1.6  # smoothing that keeps a lean or a turn of the wheel, and little of a breath
 MEMORY_S = 20.0  # longer than a turn of the wheel, shorter than a change of seat
 YOUNG_MEMORY_S = 3.0  # while the window fills, each estimate is much better than the last
+EVERY_S = 3  # once it is full, the weights change only slowly
 CALM_S, CALM_RATIO, CALM_POWER = 1.0, 1.0, 2
 OWN_MOTION_RAD = 0.008  # of one tag at breathing rates: noise and creep
 SWAY_PER_BOUNCE = 1.0  # a car sways at those rates about as far as it bounces
@@ -25,9 +26,19 @@ class TagWeights:
         self._pairs, self._decompose = pairs, decompose
         self._factors: cpd.Factors | None = None
         self._weights: dict[int, float] = {}
+        self._latest: Floats = np.zeros(0)
+        self._waited_s = 0
 
     def step(self, tags: Ints, signals: Floats) -> Floats:
         """One weight for each tag, of unit length in all."""
+        self._waited_s += 1
+        young = signals.shape[1] < SPAN_S * BIN_HZ
+        if young or self._waited_s >= EVERY_S or tags.tolist() != list(self._weights):
+            share = 1 / YOUNG_MEMORY_S if young else self._waited_s / MEMORY_S
+            self._latest, self._waited_s = self._renewed(tags, signals, share), 0
+        return self._latest
+
+    def _renewed(self, tags: Ints, signals: Floats, share: float) -> Floats:
         pairs = np.eye(len(tags))
         if self._pairs:
             pairs = vibration.pair_matrix(len(tags)) / vibration.vibration_gains(signals, BIN_HZ)
@@ -45,7 +56,6 @@ class TagWeights:
         before = np.array([self._weights.get(tag, 0.0) for tag in tags.tolist()])
         before = _unit(np.linalg.lstsq(pairs.T, before)[0] @ pairs)
         found = _unit(pair_weights @ pairs)
-        share = 1 / (YOUNG_MEMORY_S if signals.shape[1] < SPAN_S * BIN_HZ else MEMORY_S)
         weights = _unit((1 - share) * before + share * np.copysign(1, found @ before) * found)
         self._weights = dict(zip(tags.tolist(), weights.tolist(), strict=True))
         return _with_common_part(weights, swings, signals) if self._pairs else weights

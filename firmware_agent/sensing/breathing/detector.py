@@ -20,7 +20,8 @@ USUAL_S, USUAL_QUANTILE = 180, 0.6  # above a pause or a shallow minute, and bel
 QUIET_S = 6.0  # after this long without breathing nothing is learnt, so a pause never looks normal
 SURE_S = 2  # sight and movement are judged on this much, so that a jolt is no movement
 GROSS = 0.7
-FADED_SHARE, FADED_S, UNFADED_S = 0.65, 5, 14  # of the swing in the seconds before
+# A fade to this share of the swing in the seconds before. Two sleepers' beats are shorter.
+FADED_SHARE, FADED_S, UNFADED_S = 0.65, 11, 14
 SETTLED = 0.25  # the least firmness of the hop offsets
 RELEARN_S = 36.0  # after a change of posture: new offsets, and a few breaths
 CLEAN_RATIO = 30.0  # of a breath's depth to the noise, for quality 1
@@ -38,7 +39,9 @@ class Detector:
         self._model = model or shipped_model()
         self._mixer = Mixer()
         self._breaths = Breaths()
-        self._backstop = backstop.Backstop()
+        self._backstop = backstop.Backstop(
+            backstop.ECHO_NOISE_RATIO if source is Source.ECHO else backstop.NOISE_RATIO
+        )
         self._events = Events()
         self._swings: deque[float] = deque(maxlen=USUAL_S)
         self._speed = np.zeros(SAMPLES)
