@@ -15,11 +15,12 @@ LEAST_BREATHS = 6
 # So the pace is the mean rate of the breaths between these ranks.
 PACE_RANKS = (0.6, 0.9)
 LEAST_PACES = 12  # before anything is judged
-MOST_PACES = 40  # 20 minutes; the baseline then stands, so that a slow slide cannot drag it down
+YOUNG_PACES = 40  # with fewer, the baseline may be up to a spread off
+MOST_PACES = 60  # 30 minutes; the baseline then stands, so that a slow slide cannot drag it down
 USUAL_SPREAD_BPM = 1.0  # of the pace, among awake drivers; a driver's own counts as much as this
-LIMIT = 4.4  # of the sum, for a warning
-# One step's reach: a warning takes three slow paces, and a few miscounted breaths do not undo them.
-LEAST_STEP, MOST_STEP, MOST_SUM = -1.5, 1.5, LIMIT + 1.5
+LIMIT = 4.5  # of the sum, for a warning
+# One step's reach: a warning takes five slow paces, and a few miscounted breaths do not undo them.
+LEAST_STEP, MOST_STEP, MOST_SUM = -1.0, 1.0, LIMIT + 1.0
 LEVEL_S = (30, 90, 150)  # of being over the limit, plus the first: the chirp, warning and alarm
 LEVEL_MARGIN_S = 25  # a level holds until this much of it has been worked off
 RECOVERY_RATE = 0.75  # of the pace at which those seconds build up
@@ -72,7 +73,7 @@ class Drowsiness:
             self.lowest_bpm = min(pace_bpm, self.lowest_bpm or pace_bpm)
             # Half the fall is where slowed and unchanged breathing are equally likely.
             beyond_bpm = self.baseline_bpm - pace_bpm - self._fall_bpm / 2
-            doubt = 1 - len(self._learnt) / MOST_PACES  # a young baseline may be a spread off
+            doubt = max(1 - len(self._learnt) / YOUNG_PACES, 0)
             step = min(max(beyond_bpm / self._spread_bpm() - doubt, LEAST_STEP), MOST_STEP)
             self.sum, self._falling = min(max(self.sum + step, 0.0), MOST_SUM), step > 0
         self._held = [] if self.level else [*self._held, pace_bpm]

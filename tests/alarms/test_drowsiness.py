@@ -44,7 +44,7 @@ def test_a_sustained_fall_climbs_three_levels_and_recovery_is_gradual():
     changes, (trip,), _ = story(AWAKE, DROWSY, stretch(8))
     minutes, levels = zip(*changes, strict=True)
     assert levels == (1, 2, 3, 2, 1, 0)
-    assert minutes[0] == pytest.approx(12.2, abs=0.6)
+    assert minutes[0] == pytest.approx(13, abs=0.5)
     assert min(np.diff(minutes)) >= 0.95
     assert (trip.baseline_bpm, trip.lowest_bpm) == pytest.approx((17, 13.8))
     assert (trip.warnings, trip.highest_level) == (1, 3)
@@ -64,8 +64,8 @@ def test_a_slow_slide_over_half_an_hour_is_caught():
 
 def test_the_same_dip_warns_a_steady_driver_but_not_one_whose_pace_always_wanders():
     wandering = [stretch(2, rate) for rate in (17, 19, 14.5, 17, 17) * 2]
-    assert levels_of(stretch(20), stretch(2.6, 14))[:1] == [1]
-    assert levels_of(*wandering, stretch(2.6, 14)) == []
+    assert levels_of(stretch(20), stretch(3.2, 14.4))[:1] == [1]
+    assert levels_of(*wandering, stretch(3.2, 14.4)) == []
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_agent.records import Floats, Mask
-from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, smooth
+from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, local_power, smooth
 from firmware_agent.sensing.radio.traces import Traces
 
 SAMPLES = 384  # the rate's 30 s and its lag, with a breath to spare
@@ -96,7 +96,7 @@ class Mixer:
             self._memory = np.pad(self._memory, (0, more))
             self._direction = np.pad(self._direction, (0, more))
         # One jolt must not outweigh many breaths.
-        power = np.abs(local_mean(1 / density @ swings**2, 3.0))  # rounding can take it below 0
+        power = local_power(1 / density @ swings**2, 3.0)
         usual = np.sort(power)[-1 - int(seen.any(axis=0).sum()) // 4]
         spectra = np.fft.rfft(swings * np.minimum(2 * usual / (power + 1e-9), 1) ** 0.75)[:, BAND]
         spectra /= np.sqrt(GRID_HZ * np.maximum(seen.sum(axis=1, keepdims=True), 1))

@@ -55,8 +55,13 @@ def local_mean(values: Floats, span_s: float) -> Floats:
     return result
 
 
+def local_power(squares: Floats, span_s: float) -> Floats:
+    """Their local mean, which rounding could otherwise take below 0."""
+    return np.abs(local_mean(squares, span_s))
+
+
 def local_rms(values: Floats, span_s: float) -> Floats:
-    return np.sqrt(np.abs(local_mean(values**2, span_s)))
+    return np.sqrt(local_power(values**2, span_s))
 
 
 def smoothed_variance(density: Floats, width_s: float) -> Floats:

@@ -17,7 +17,7 @@ from firmware_agent.sensing.radio.offset_priors import (
     Hints,
     Offsets,
     Prior,
-    earlier_priors,
+    earlier_prior,
     fresh_priors,
 )
 
@@ -59,13 +59,14 @@ def fit_offsets(
         return Offsets(rough, np.ones((1, 1)), smooth=True)
 
     priors = fresh_priors(rough, hints, scale, circular)
+    earlier = earlier_prior(rough, hints, scale, circular)
     fit = _JointFit(time_s, channel, rest / scale, noise_sd / scale)
     baseline = np.zeros(fit.knots)
     activity = np.full(fit.knots, 1.5 * max(1.0, float(rest.std()) / scale))
     for later_passes in reversed(range(PASSES)):
-        if not later_passes:
+        if earlier and not later_passes:
             # Only now, or their errors would make a pause look busy and so go unchallenged.
-            priors += earlier_priors(rough, hints, scale, circular)
+            priors.append(earlier)
         curve, change, precision, prior = fit.solve(baseline, activity, priors)
         baseline = smooth(curve, BASELINE_S, KNOT_HZ)
         # Far stiffer where the curve is quiet, so that a pause pins the offsets; far looser where
@@ -75,7 +76,7 @@ def fit_offsets(
         rough + scale * change,
         precision,
         smooth=prior.smooth,
-        confirmed=prior.unchanged,
+        confirmed=prior is earlier,
         lasting=prior.smooth and fit.share_in_step(curve - baseline) < IN_STEP_SHARE,
     )
 

@@ -63,7 +63,6 @@ class Prior:
     log_det: float
     departure: Floats  # of the channel means, from what it expects
     smooth: bool
-    unchanged: bool = False
 
 
 def fresh_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
@@ -79,14 +78,14 @@ def fresh_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> l
     return [Prior(*_inverse(np.eye(len(means)) * RIPPLES[-1] ** 2), 0 * means, False)]
 
 
-def earlier_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
-    """One, if there are earlier offsets."""
+def earlier_prior(means: Floats, hints: Hints, scale: float, circular: bool) -> Prior | None:
+    """That the offsets are as they were, if that is known."""
     if hints.earlier is None or hints.frequencies_mhz is None:
-        return []
+        return None
     moved = means - hints.earlier.values
     departure = (phase.centred(moved) if circular else moved - moved.mean()) / scale
     same, bends = ANY_LEVEL + hints.earlier.covariance, _bends(_relative(hints.frequencies_mhz))
-    return [Prior(*_inverse(same + RESTING_BEND * bends), departure, smooth=True, unchanged=True)]
+    return Prior(*_inverse(same + RESTING_BEND * bends), departure, smooth=True)
 
 
 def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:
