@@ -70,7 +70,7 @@ def test_offsets_grow_more_exact_over_minutes():
 @pytest.mark.parametrize(
     "moved_rad",
     [0.3 * np.sin(MHZ / 7), np.random.default_rng(2).normal(0, 0.03, 50)],
-    ids=["a new posture", "another reader"],
+    ids=["a new echo", "another reader"],
 )
 def test_remembered_offsets_give_way_when_they_no_longer_hold(moved_rad):
     fitted, error = fitted_after(remembered(5)[0], lambda t: 0 * t, seed=9, moved_rad=moved_rad)

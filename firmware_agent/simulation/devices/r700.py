@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from threading import Event, Lock, Thread
-from typing import Any, Self
+from typing import Any
 
 from firmware_agent.clock import Clock
 from firmware_agent.records import Read
+from firmware_agent.simulation.devices.served import Served
 from firmware_agent.simulation.devices.server import TICK_S
 
 LOGIN = "Basic " + base64.b64encode(b"root:impinj").decode()
@@ -28,7 +28,7 @@ class R700:
     power_dbm: float | None = None
 
 
-class R700Server:
+class R700Server(Served):
     """It can be plugged and unplugged as the other simulated readers can."""
 
     def __init__(
@@ -38,18 +38,7 @@ class R700Server:
         self.streams: list[socket.socket] = []
         self._reads, self._clock, self._tls = iter(reads), clock, tls
         self._http: _Http | None = None
-        self._lock, self._stop = Lock(), Event()
-        self._thread = Thread(target=self._run, name="simulated reader", daemon=True)
-
-    def __enter__(self) -> Self:
-        self.plug()
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._thread.join()
-        self.unplug()
+        super().__init__()
 
     def plug(self) -> None:
         with self._lock:

@@ -8,17 +8,16 @@ import termios
 import tty
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from threading import Event, Lock, Thread
-from typing import Self
 
 from firmware_agent.clock import Clock
 from firmware_agent.records import Read
 from firmware_agent.simulation.devices.base import Device
+from firmware_agent.simulation.devices.served import Served
 
 TICK_S = 0.004
 
 
-class Server:
+class Server(Served):
     """Reads that fall due while nobody asks for them are lost, as they would be."""
 
     def __init__(
@@ -38,19 +37,7 @@ class Server:
         self._listener: socket.socket | None = None
         self._line: int | None = None
         self._pty: int | None = None
-        self._lock = Lock()
-        self._stop = Event()
-        self._thread = Thread(target=self._run, name="simulated reader", daemon=True)
-
-    def __enter__(self) -> Self:
-        self.plug()
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._thread.join()
-        self.unplug()
+        super().__init__()
 
     def plug(self) -> None:
         with self._lock:
