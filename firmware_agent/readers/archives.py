@@ -40,8 +40,10 @@ def sheet_lines(archive: zipfile.ZipFile, file: io.BufferedReader) -> Iterator[s
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        width = 0  # a row need not store its last cells if they are empty
         for row in book.worksheets[0].iter_rows(values_only=True):
-            yield "\t".join(map(_as_text, row))
+            width = max(width, len(row))
+            yield "\t".join(map(_as_text, row)) + "\t" * (width - len(row))
     except Exception as error:  # its XML parsers raise errors of many unrelated kinds
         raise ValueError(f"this workbook is damaged ({error}); save it as CSV") from None
 

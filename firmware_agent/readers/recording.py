@@ -126,7 +126,7 @@ class Recording:
             if data.peek(4).startswith(archives.MARK):
                 archive = zipfile.ZipFile(self._file)
                 if archives.is_workbook(archive):
-                    return self._table_rows(self._sheet_lines(archive))
+                    return self._table_rows(self._sheet_lines(archive), "its first sheet has ")
                 data = io.BufferedReader(archives.only_member(archive))  # type: ignore[arg-type]
             if data.peek(2).startswith(b"\x1f\x8b"):
                 data = gzip.GzipFile(fileobj=data)
@@ -175,7 +175,7 @@ class Recording:
         with self._reading():
             yield from enumerate(archives.sheet_lines(archive, self._file), 1)
 
-    def _table_rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Reads]:
+    def _table_rows(self, lines: Iterator[tuple[int, str]], place: str = "") -> Iterator[Reads]:
         for number, line in islice(lines, MAX_TITLE_LINES):
             header = _cells(line, _delimiter(line))
             if not any(header[1:]):  # a spreadsheet has put a whole ItemTest header in one cell
@@ -194,8 +194,8 @@ class Recording:
             except ValueError as error:
                 raise self._error(f"line {number}: {error}") from None
         raise self._error(
-            f"no header of a known format ({', '.join(f.name for f in FORMATS[:-1])}), nor a WiFi"
-            " capture (Intel 5300, Atheros, Nexmon, ESP32). Save it as CSV under the header"
+            f"{place}no header of a known format ({', '.join(f.name for f in FORMATS[:-1])}), nor a"
+            " WiFi capture (Intel 5300, Atheros, Nexmon, ESP32). Save it as CSV under the header"
             f" time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm, or use {COLUMNS_EXAMPLE}"
         )
 

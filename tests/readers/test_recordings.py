@@ -133,6 +133,22 @@ def test_milliseconds_under_the_name_of_seconds_are_never_taken_for_hours(tmp_pa
     assert "millisecond" in notes
 
 
+def test_a_sheet_may_have_an_empty_last_column_but_must_come_first(tmp_path):
+    def saved(*sheets):
+        book = openpyxl.Workbook(write_only=True)
+        for text in sheets:
+            sheet = book.create_sheet()
+            for line in text.splitlines():
+                sheet.append(line.split(","))
+        book.save(data := io.BytesIO())
+        return data.getvalue()
+
+    table = logged(NAMES).replace(NAMES, f"{NAMES},channel")
+    assert load(tmp_path, saved(table))[0] == load(tmp_path, logged(NAMES))[0]
+    with pytest.raises(RecordingError, match="its first sheet has no header"):
+        load(tmp_path, saved("Notes", table))
+
+
 def test_a_zip_of_two_recordings_is_refused(tmp_path):
     with pytest.raises(RecordingError, match=r"night\.dat: .*(one|2)"):
         load(tmp_path, zipped(CLEAN, "a.csv", "b.csv"))

@@ -37,7 +37,7 @@ def parse(cells: Sequence[str], places: Mapping[str, int] = PLACES) -> Read:
     parts = re.findall(r"-?\d{1,5}", listed[1]) if listed else []
     count = len(parts) // 2
     if not (count in BARE_TONES or count >= 64) or len(cells) <= max(places.values()):
-        raise ValueError("not a whole row, with 52 tones or more in [ brackets ]")
+        raise ValueError("it is cut off: a whole row lists 52 tones or more in [ brackets ]")
     numbers = {name: round(parse_count(cells[at])) for name, at in places.items() if name != "mac"}
     imaginary, real = np.array(parts[: 2 * count], float).reshape(-1, 2).T
     values = real + 1j * imaginary

@@ -22,6 +22,9 @@ DOUBTFUL_MARKS, DOUBTFUL_SHARES = (0.2, 0.5), (0.3, 0.6)
 SLOWEST_S = 14.0  # a longer wait for the next breath is a pause, and says nothing of the rhythm
 EDGE_S = 0.8  # a mark nearer to the present may still move
 REVISED_S = 26.0  # hindsight can take breathing back for this long
+# The model's belief fades for some seconds into a pause. So breathing that was sure this shortly
+# before its end is taken to have ended when it was last sure, or at most this much sooner.
+FADE_S, MOST_SOONER_S = 5.0, 2.0
 SIGN_MEMORY_S, SIGN_MARGIN = 60.0, 0.05
 _AGES_S = (np.arange(-SAMPLES, 0, dtype=float) + 0.5) / GRID_HZ
 
@@ -52,6 +55,7 @@ class Breaths:
         self.sign = 1  # which way the waveform goes on the breath in
         self._upright = 0.0
         self._span_s = self._final_s = (-np.inf, -np.inf)
+        self._sooner_s = 0.0
         self._reported_s = -np.inf
 
     @property
@@ -91,7 +95,7 @@ class Breaths:
             counts=counts[counted],
             hidden=np.diff(np.cumsum(labels.unseen > HIDDEN)[np.append(at[counted], -1)]) > 0,
             new_peaks_s=tuple(new_s.tolist()),
-            span_s=self._span_s,
+            span_s=(self._span_s[0], max(self._span_s[0], self.until_s - self._sooner_s)),
             inhaling=bool(chance[-1] > LIKELY),
             hinted=hinted,
             period_s=period_s,
@@ -113,6 +117,10 @@ class Breaths:
         if labels.unseen[max(before - GRID_HZ, 0)] + labels.moving[before] > LIKELY:
             self._final_s = max(self._final_s, self._span_s, key=lambda span: span[1])
         self._span_s = _latest(self._final_s, alive, times_s)
+        if self.until_s > times_s[final.stop]:
+            before_s = self.until_s - times_s[chance > SURE]
+            fades_s = before_s[(before_s >= 0) & (before_s < FADE_S)]
+            self._sooner_s = min(float(fades_s[-1]), MOST_SOONER_S) if len(fades_s) else 0.0
 
 
 def _latest(span_s: tuple[float, float], alive: Mask, times_s: Floats) -> tuple[float, float]:
