@@ -9,7 +9,7 @@ from statistics import median
 
 SPAN_S = 6  # half of the slowest breath
 NOISE_RATIO = 1.5  # a swing within this many times the noise is flat
-ECHO_NOISE_RATIO = 1.1  # a lone sleeper's echo, whose noise is given with its slow wander included
+ECHO_NOISE_RATIO = 1.2  # a lone sleeper's echo, whose noise is given with its slow wander included
 FAINTEST_SWING = 0.08  # so is one below this RMS: about 0.15 mm from top to bottom
 USUAL_SHARE = 0.11  # and one this small beside the person's own
 MEMORY_S = 300

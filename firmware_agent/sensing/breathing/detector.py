@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_agent.records import Floats, Mask
 from firmware_agent.sensing.breathing import backstop, rate
-from firmware_agent.sensing.breathing.breaths import Breaths, Seen, sample_times
+from firmware_agent.sensing.breathing.breaths import HINTED, Breaths, Seen, sample_times
 from firmware_agent.sensing.breathing.events import Events, Second
 from firmware_agent.sensing.breathing.features import NOISE_IN_BAND, Source, features, swing_of
 from firmware_agent.sensing.breathing.mixing import SAMPLES, Mix, Mixer
@@ -22,6 +22,7 @@ SURE_S = 2  # sight and movement are judged on this much, so that a jolt is no m
 GROSS = 0.7
 # A fade to this share of the swing in the seconds before. Two sleepers' beats are shorter.
 FADED_SHARE, FADED_S, UNFADED_S = 0.65, 11, 14
+FAINT_RATIO = 2.0  # of the swing to the noise
 SETTLED = 0.25  # the least firmness of the hop offsets
 RELEARN_S = 36.0  # after a change of posture: new offsets, and a few breaths
 CLEAN_RATIO = 30.0  # of a breath's depth to the noise, for quality 1
@@ -48,7 +49,7 @@ class Detector:
         self._latest: tuple[Labels, Seen] | None = None
         self._may_rest, self._resting = model is None, False  # training wants every second
         self._posture_s = -np.inf
-        self._swing = np.zeros(SAMPLES)
+        self._swing, self._faint = np.zeros(SAMPLES), False
 
     def new_posture(self, now_s: float) -> None:
         """The breath will show differently from now on; only its size is remembered."""
@@ -68,6 +69,14 @@ class Detector:
         recent = self._swing[-(UNFADED_S + FADED_S) * GRID_HZ :] ** 2
         before, lately = np.split(recent, [UNFADED_S * GRID_HZ])
         return bool(lately.mean() < FADED_SHARE**2 * before.mean())
+
+    @property
+    def barely_seen(self) -> bool:
+        """Whether the model inclines to breathing in a waveform that is hardly above its noise."""
+        last = slice(-backstop.SPAN_S * GRID_HZ, None)
+        return bool(
+            self._faint and self._latest and self._latest[0].breathing[last].mean() > HINTED
+        )
 
     def paused(self, now_s: float) -> bool:
         """Whether breathing was seen in this posture, and has stopped."""
@@ -131,7 +140,9 @@ class Detector:
         size = float(np.sqrt(np.mean(swing[last] ** 2)))
         if learn and mix.seen[last].all() and self._speed[last].max() < 1:
             self._swings.append(size)
-        return self._backstop.step(size, NOISE_IN_BAND * float(mix.noise_sd[last].mean()))
+        noise = NOISE_IN_BAND * float(mix.noise_sd[last].mean())
+        self._faint = size < FAINT_RATIO * noise
+        return self._backstop.step(size, noise)
 
     def _second(
         self, mix: Mix, swing: Floats, labels: Labels, period_s: float, opposed: bool

@@ -31,7 +31,7 @@ class ContactlessPipeline:
         if moving := view.mover == self._name:
             self._note_movement(now_s)
         evidence = self._detector.step(view.traces.get(self._name), now_s, float(moving))
-        if self._detector.faded:
+        if self._detector.faded or self._detector.barely_seen:
             self._room.refit_soon()
         if evidence.new_peaks_s and not moving:
             self._movement_s = None

@@ -56,7 +56,7 @@ class Room:
         return self._view
 
     def refit_soon(self) -> None:
-        """One echo is too faint to show that a pause has begun, and would play breaths back."""
+        """Old offsets can play breaths back, and one echo alone is too faint to show that."""
         self._links.refit_soon()
 
     def _near_anyone(self, epc: str) -> bool:
