@@ -1,4 +1,7 @@
-"""The rate's error on people whom the model was not trained on, by way of sensing."""
+"""The rate's error on people whom the model was not trained on, by way of sensing.
+
+Every other one of them helped to choose how breaths are counted, so the rest are also given alone.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -54,11 +57,12 @@ def main() -> None:
     args = options(__doc__, seconds=300, seed=70_000).parse_args()
     everyone = strangers()
     seeds = range(args.seed, args.seed + len(everyone))
-    print(table_head(f"{len(everyone)} people", "Median error", "Within 2/min"))
+    print(table_head(f"{len(everyone)} people", "Median error", "Within 2/min", "The rest alone"))
     with ProcessPoolExecutor() as pool:
         for name in SCENES:
-            found = pool.map(partial(errors, name, args.seconds), everyone, seeds)
-            print(table_row(name, *rate_cells(np.concatenate(list(found)))), flush=True)
+            found = list(pool.map(partial(errors, name, args.seconds), everyone, seeds))
+            _, rest = rate_cells(np.concatenate(found[1::2]))
+            print(table_row(name, *rate_cells(np.concatenate(found)), rest), flush=True)
 
 
 if __name__ == "__main__":
