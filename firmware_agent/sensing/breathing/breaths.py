@@ -11,14 +11,14 @@ from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, peak_shift, s
 
 LIKELY = 0.5  # that someone breathes, to hold back an alarm
 HINTED = 0.3  # that someone breathes, to wait longer for a first breath
-HIDDEN = 0.2  # that a stretch is unseen, to leave it out of the rate
+HIDDEN = 0.4  # that a stretch is unseen, to leave it out of the rate
 SURE = 0.8  # to report a breath, which can end one
 # To believe in a person at all: so sure, for so many seconds, through so many breaths.
 FIRST_PROOFS = ((0.95, 12, 3), (0.75, 30, 8))
 FAINT_MARK, PLAIN_MARK = 0.15, 0.25  # heights of a possible breath, and of one to report
 # Towards the rate, a mark counts from nothing to a whole breath between these heights. So it does
 # between these shares of its neighbours' depth, as a ripple between two breaths is none.
-DOUBTFUL_MARKS, DOUBTFUL_SHARES = (0.1, 0.5), (0.3, 0.6)
+DOUBTFUL_MARKS, DOUBTFUL_SHARES = (0.2, 0.5), (0.3, 0.6)
 SLOWEST_S = 14.0  # a longer wait for the next breath is a pause, and says nothing of the rhythm
 EDGE_S = 0.8  # a mark nearer to the present may still move
 REVISED_S = 26.0  # hindsight can take breathing back for this long
