@@ -41,7 +41,10 @@ def commands(group, prefix=""):
         if isinstance(command, click.Group):
             yield from commands(command, f"{name} ")
         else:
-            yield prefix + name, {p.opts[0] for p in command.params if isinstance(p, click.Option)}
+            yield (
+                prefix + name,
+                {p.opts[0]: p for p in command.params if isinstance(p, click.Option)},
+            )
 
 
 def test_the_settings_are_all_listed_and_no_others():
@@ -58,7 +61,17 @@ def test_the_commands_are_all_listed_with_their_flags():
         for cell, rest in rows("interfaces.md")
         if rest.startswith(" `--")
     }
-    assert listed == dict(commands(main))
+    assert listed == {name: set(flags) for name, flags in commands(main)}
+
+
+def test_every_flag_explains_itself():
+    unexplained = [
+        (name, flag)
+        for name, flags in commands(main)
+        for flag, option in flags.items()
+        if not option.help
+    ]
+    assert unexplained == []
 
 
 @pytest.mark.parametrize("record", get_args(Record), ids=lambda record: record.__name__)

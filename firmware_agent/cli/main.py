@@ -46,7 +46,7 @@ class Commands(click.Group):
             raise click.ClickException(str(error)) from None
 
 
-@click.group(cls=Commands, name="breathwatch")
+@click.group(cls=Commands, name="breathwatch", context_settings={"show_default": True})
 @click.version_option(package_name="firmware-agent", prog_name="breathwatch")
 def main() -> None:
     """Watch breathing through UHF RFID tags or WiFi. Not a certified medical device."""
@@ -90,7 +90,7 @@ def standby(config: Path, subject: str | None, off: bool) -> None:
     "--method",
     type=click.Choice(["live", "published"], case_sensitive=False),
     default="live",
-    help="`published` runs the paper's chain instead of ours.",
+    help="`published` runs the research paper's method, for comparison.",
 )
 @columns_option
 @json_option
@@ -147,7 +147,12 @@ def tag() -> None:
 @reader_options
 @click.option("--epc", required=True, help="The tag's present EPC, as `scan` shows it.")
 @click.option("--person", required=True, help="The subject's name in the settings.")
-@click.option("--site", type=click.Choice(list(SITE_CODES), case_sensitive=False), required=True)
+@click.option(
+    "--site",
+    type=click.Choice(list(SITE_CODES), case_sensitive=False),
+    required=True,
+    help="Where the tag is worn.",
+)
 def write(reader: Reader, epc: str, person: str, site: str) -> None:
     """Put a person and a site into one tag's EPC, so that the settings need not list it."""
     from firmware_agent.cli.tag import write_tag
@@ -162,8 +167,10 @@ def write(reader: Reader, epc: str, person: str, site: str) -> None:
     type=click.Choice(["llrp", *SERIAL_SCHEMES], case_sensitive=False),
     help="Be this kind of reader, on loopback or a pty.",
 )
-@click.option("--port", type=click.IntRange(0, 65_535), default=5084, help="For llrp; 0 is any.")
-@click.option("--seed", type=click.IntRange(0), default=1)
+@click.option(
+    "--port", type=click.IntRange(0, 65_535), default=5084, help="For llrp; 0 is any free port."
+)
+@click.option("--seed", type=click.IntRange(0), default=1, help="Another gives another scene.")
 @profile_option
 @seconds_option
 def simulate(
@@ -182,11 +189,11 @@ def simulate(
 
 @main.command()
 @click.argument("url")
-@click.option("--username")
-@click.option("--password-file", type=FILE, metavar="FILE")
+@click.option("--username", help="For the broker.")
+@click.option("--password-file", type=FILE, metavar="FILE", help="Holds the broker's password.")
 @click.option("--ca-file", type=FILE, metavar="FILE", help="The authority behind the broker.")
 @click.option("--cert-file", type=FILE, metavar="FILE", help="A client certificate.")
-@click.option("--key-file", type=FILE, metavar="FILE", help="Its key.")
+@click.option("--key-file", type=FILE, metavar="FILE", help="The client certificate's key.")
 @seconds_option
 @json_option
 def watch(seconds: int | None, as_json: bool, **broker: Any) -> None:
@@ -229,17 +236,21 @@ def doctor(config: Path, sounds: bool, notify: bool, seconds: int | None, as_jso
 
 
 @main.command()
-@click.option("--width", type=click.IntRange(40, 250), default=90, help="The bed's, in cm.")
-@click.option("--length", type=click.IntRange(70, 250), default=200, help="The bed's, in cm.")
-@click.option("--sleepers", type=click.IntRange(1, 2), default=1)
-@click.option("--tags", type=click.IntRange(1, 8), default=5, help="In all.")
-@click.option("--chest", type=click.IntRange(6, 40), default=20, help="Its thickness, in cm.")
+@click.option("--width", type=click.IntRange(40, 250), default=90, help="The bed's width, in cm.")
+@click.option(
+    "--length", type=click.IntRange(70, 250), default=200, help="The bed's length, in cm."
+)
+@click.option("--sleepers", type=click.IntRange(1, 2), default=1, help="How many share the bed.")
+@click.option("--tags", type=click.IntRange(1, 8), default=5, help="How many tags in all.")
+@click.option(
+    "--chest", type=click.IntRange(6, 40), default=20, help="The chest's thickness, in cm."
+)
 @click.option(
     "--antenna",
     type=click.IntRange(-300, 500),
     nargs=3,
     metavar="X Y Z",
-    help="Its place, in cm from the left edge, from the head, and above the mattress.",
+    help="The antenna's place, in cm from the left edge, from the head, and above the mattress.",
 )
 @click.option(
     "--output", type=FILE, default="plan", metavar="DIR", help="For the map and settings."
@@ -264,7 +275,7 @@ def plan(
 @click.argument("control", type=FILE)
 @click.option("--first", type=click.IntRange(1, 177), default=149, help="The lowest channel.")
 @click.option("--count", type=click.IntRange(2, 5), default=5, help="Adjacent 20 MHz channels.")
-@click.option("--dwell-ms", type=click.IntRange(20, 500), default=100, help="On each.")
+@click.option("--dwell-ms", type=click.IntRange(20, 500), default=100, help="Time on each channel.")
 def sweep(control: Path, first: int, count: int, dwell_ms: int) -> None:
     """For WiFi sensing: step an access point through its channels, by its hostapd socket."""
     from firmware_agent.cli.live import stop_on_signals
@@ -274,7 +285,13 @@ def sweep(control: Path, first: int, count: int, dwell_ms: int) -> None:
 
 
 @main.command()
-@click.option("--output", type=FILE, default="breathwatch.toml", metavar="FILE")
+@click.option(
+    "--output",
+    type=FILE,
+    default="breathwatch.toml",
+    metavar="FILE",
+    help="The settings file to write.",
+)
 def setup(output: Path) -> None:
     """Find the reader and each person's tags, and write a settings file."""
     from firmware_agent.cli.setup import guide

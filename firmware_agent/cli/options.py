@@ -12,16 +12,20 @@ config_option = click.option(
     "--config", type=FILE, required=True, metavar="FILE", help="The settings file."
 )
 json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Write JSON lines instead of the live view."
+    "--json", "as_json", is_flag=True, help="Write JSON lines, for other programs."
 )
 columns_option = click.option(
     "--columns",
     default="",
+    show_default=False,
     metavar="MAP",
     help="For another logger's table, like 'time=Clock:ms,epc=Tag,phase=Angle:deg'.",
 )
 profile_option = click.option(
-    "--profile", type=click.Choice(["bedside", "seatbelt"], case_sensitive=False), default="bedside"
+    "--profile",
+    type=click.Choice(["bedside", "seatbelt"], case_sensitive=False),
+    default="bedside",
+    help="A night in bed, or a drive.",
 )
 seconds_option = click.option(
     "--seconds", type=click.IntRange(1, 7 * 86_400), metavar="N", help="Stop after this long."
@@ -56,9 +60,9 @@ def period_options(command: Callable[..., None]) -> Callable[..., None]:
     @click.argument("recording", type=FILE, required=False)
     @config_option
     @columns_option
-    @click.option("--output", type=FILE, metavar="FILE")
+    @click.option("--output", type=FILE, metavar="FILE", help="The file to write.")
     @click.option("--list", "listing", is_flag=True, help="List the stored nights and trips.")
-    @click.option("--id", "period_id", metavar="ID", help="One of those.")
+    @click.option("--id", "period_id", metavar="ID", help="A night or trip from --list.")
     @functools.wraps(command)
     def with_period(listing: bool, **given: Any) -> None:
         from firmware_agent.cli.report import list_periods
