@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import alarm_times, alarms, readings
+from helpers import alarm_times, alarms, always_breathing, readings
 
 from firmware_agent.config import Settings
 from firmware_agent.monitor import Monitor
 from firmware_agent.records import Reads
+from firmware_agent.sensing.breathing import detector
 from firmware_agent.sensing.published import published_pipeline
 from firmware_agent.sensing.wifi import csi
 from firmware_agent.sensing.wifi.periodicity import is_periodic
@@ -45,6 +46,21 @@ def test_turning_over_is_movement_and_the_breath_is_found_again(channels):
     assert "moving" in {r.state for r in readings(records, 41, 50)}
     assert readings(records)[-1].rate_bpm == pytest.approx(15, abs=0.5)
     assert alarms(records) == []
+
+
+@pytest.mark.parametrize("bpm", [28, 36])
+def test_quick_breathing_in_a_sweep_is_not_taken_for_noise(bpm):
+    records = watch(WifiRoom(Breathing.synthetic(60, bpm), 50, 1, SWEEP_MHZ))
+    assert alarms(records) == []
+    assert readings(records)[-1].rate_bpm == pytest.approx(bpm, abs=2)
+
+
+def test_the_backstop_sounds_on_a_flat_sweep_whatever_the_model_says(monkeypatch):
+    monkeypatch.setattr(detector, "shipped_model", lambda: always_breathing)
+    breathing = STEADY.with_pause(40, 40)
+    records = watch(WifiRoom(breathing, 78, 1, SWEEP_MHZ))
+    assert alarms(records) == [("bed1", "apnea", True)]
+    assert 20 < alarm_times(records)[0] - breathing.pauses[0][0] <= 30
 
 
 def test_packets_that_stop_end_in_no_signal():

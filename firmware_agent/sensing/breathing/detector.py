@@ -23,6 +23,8 @@ GROSS = 0.7
 # A fade to this share of the swing in the seconds before. Two sleepers' beats are shorter.
 FADED_SHARE, FADED_S, UNFADED_S = 0.65, 11, 14
 FAINT_RATIO = 2.0  # of the swing to the noise
+# Of the usual swing. More noise on sparse traces may be the breath, which would then look flat.
+SPARSE_NOISE_SHARE = 0.3
 SETTLED = 0.25  # the least firmness of the hop offsets
 RELEARN_S = 36.0  # after a change of posture: new offsets, and a few breaths
 CLEAN_RATIO = 30.0  # of a breath's depth to the noise, for quality 1
@@ -93,7 +95,7 @@ class Detector:
         mix = self._mixer.step(traces, learn) if traces else Mix.blank()
         self._swing = swing = swing_of(mix.waveform)
         self._speed = np.concatenate([self._speed[GRID_HZ:], np.full(GRID_HZ, speed)])
-        flat_s = self._measure(mix, swing, learn)
+        flat_s = self._measure(mix, swing, learn, sparse=bool(traces and traces.sparse))
         usual = self.usual
         labels, seen = self._judge(mix, swing, usual, now_s)
         depth = DEPTH_PER_RMS * max(usual, 1e-6)
@@ -134,7 +136,7 @@ class Detector:
         self._latest = labels, seen
         return labels, seen
 
-    def _measure(self, mix: Mix, swing: Floats, learn: bool) -> int:
+    def _measure(self, mix: Mix, swing: Floats, learn: bool, sparse: bool) -> int:
         """Note the size of the last seconds. Gives the time for which they have been flat."""
         last = slice(-backstop.SPAN_S * GRID_HZ, None)
         size = float(np.sqrt(np.mean(swing[last] ** 2)))
@@ -142,6 +144,8 @@ class Detector:
             self._swings.append(size)
         noise = NOISE_IN_BAND * float(mix.noise_sd[last].mean())
         self._faint = size < FAINT_RATIO * noise
+        if sparse:
+            noise = min(noise, SPARSE_NOISE_SHARE * self.usual)
         return self._backstop.step(size, noise)
 
     def _second(

@@ -23,6 +23,7 @@ class Traces:
     # Of its hop offsets: 0 until a flat line would mean stillness, and 1 if tied to frequency.
     firmness: Floats
     is_level: Mask  # it is an RSSI, not a phase
+    sparse: bool = False  # samples are so few that quick or sharp breaths are measured as noise
 
     @classmethod
     def of(cls, values: Floats, sampled: Mask, density: Floats, firmness: float = 1.0) -> Self:

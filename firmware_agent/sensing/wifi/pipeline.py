@@ -68,11 +68,12 @@ class WifiPipeline:
         path = self._weights @ rows
         pair = np.array([path, _strongest_beside(path, rows)])
         latest = path[held][-noise.SPAN_S * GRID_HZ :]
-        if profile.stride == 1:
-            density = noise.noise_density(latest)
-        else:
+        if sparse := profile.stride > 1:
             density = noise.sparse_density(latest, profile.stride)
-        return Traces.of(pair, profile.sampled & held, np.full(2, density + 1e-9))
+        else:
+            density = noise.noise_density(latest)
+        traces = Traces.of(pair, profile.sampled & held, np.full(2, density + 1e-9))
+        return replace(traces, sparse=sparse)
 
     def _new_posture(self, now_s: float) -> None:
         self._since_s = now_s
