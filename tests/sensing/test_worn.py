@@ -10,6 +10,8 @@ from firmware_agent.config import Alarms
 from firmware_agent.monitor import Monitor
 from firmware_agent.records import Breath, Pause, Summary
 from firmware_agent.regions import FIXED, PLANS
+from firmware_agent.sensing.radio import series
+from firmware_agent.sensing.radio.hop_offsets import fit_offsets
 from firmware_agent.sensing.worn.published import ChestAndAbdomen
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
@@ -70,6 +72,19 @@ def test_a_sudden_change_from_slow_to_fast_breathing_is_followed():
 def test_breathing_in_step_with_the_hop_cycle_is_not_played_back_in_a_pause():
     breathing = Breathing.synthetic(120, 3 * 60 / 10.15, variation=0.02).with_pause(90, 45)
     assert_alarmed_in_time(watch(night(breathing)), breathing)
+
+
+def test_offsets_are_fitted_again_in_each_hop_cycle_of_a_pause(monkeypatch):
+    fitted_s = []
+
+    def noting(time_s, *rest, **more):
+        fitted_s.append(time_s[-1])
+        return fit_offsets(time_s, *rest, **more)
+
+    monkeypatch.setattr(series, "fit_offsets", noting)
+    breathing = Breathing.synthetic(100, 8).with_pause(90, 50)
+    watch(night(breathing, seconds=140))
+    assert np.histogram(fitted_s, bins=[110, 120, 130, 140])[0].min() >= 2
 
 
 def test_a_wrong_hop_table_does_no_harm():

@@ -33,6 +33,9 @@ class WornPipeline:
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
         links = self._links
+        if self._detector.paused(now_s):
+            # Offsets fitted on breathing hold a little of it, and would play that back.
+            links.refit_soon()
         links.add(reads, now_s, self._movement.settled_s)
         in_sight, stale = links.in_sight(now_s), links.stale()
         # What at least half the tags reach: one that flaps is no movement of the body.
