@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.shared import WAVEFORMS, rate_cells, table_head, table_row
+from bench.shared import WAVEFORMS, options, rate_cells, table_head, table_row
 from firmware_agent.config.file import load_settings
 from firmware_agent.monitor import Monitor
 from firmware_agent.readers.recording import Recording
@@ -35,6 +35,7 @@ def estimates(case: Path) -> Iterator[tuple[str, int, float | None]]:
 
 
 def main() -> None:
+    options(__doc__).parse_args()
     errors = defaultdict(list)
     for case in sorted(CASES.glob("real-garment-*")):
         (truth,) = json.loads((case / "truth.json").read_text())["subjects"].values()

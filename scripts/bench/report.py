@@ -7,7 +7,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from bench.shared import watched
+from bench.shared import options, watched
 from firmware_agent.regions import FIXED
 from firmware_agent.reports import page, sources
 from firmware_agent.simulation.breathing import Breathing
@@ -17,6 +17,7 @@ NIGHT_S, PAUSE_EVERY_S = 36_000, 120  # 30 an hour is severe sleep apnea
 
 
 def main() -> None:
+    options(__doc__).parse_args()
     breathing = Breathing.synthetic(NIGHT_S, 14)
     for start_s in range(100, NIGHT_S, PAUSE_EVERY_S):
         breathing = breathing.with_pause(start_s, 28)
