@@ -35,6 +35,7 @@ def findings(result):
     return {f["check"]: f for f in map(json.loads, result.stdout.splitlines())}
 
 
+@pytest.mark.slow
 def test_a_sound_unit_passes(tmp_path, broker):
     tables = f'[reader]\nurl = "file:reads.csv"\n[uplink]\nurl = "{broker.url}"\n'
     _, config = save(SCENE, tmp_path, f'{tables}{PINS}[storage]\ndirectory = "new/store"\n')
@@ -100,6 +101,7 @@ def test_a_unit_without_pins_fails_loudly(tmp_path):
     assert (pins["result"], pins["text"][:8]) == ("failed", "NO SOUND")
 
 
+@pytest.mark.slow
 def test_every_sound_is_played(tmp_path):
     result = on_a_pi(tmp_path, "--config", save(SCENE, tmp_path, PINS)[1], "--sounds")
     levels = [line.split()[2] for line in (tmp_path / "gpiochip0").read_text().splitlines()]

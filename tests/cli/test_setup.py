@@ -5,6 +5,7 @@ import tomllib
 from contextlib import contextmanager
 
 import pexpect
+import pytest
 from broker import free_port
 from click.testing import CliRunner
 from helpers import COMMAND
@@ -49,6 +50,7 @@ def converse(folder, *turns):
     return terminal
 
 
+@pytest.mark.slow
 def test_it_finds_the_tags_that_breathe_and_keeps_an_existing_file(tmp_path):
     (tmp_path / "breathwatch.toml").write_text("mine")
     with simulator("llrp") as right:
