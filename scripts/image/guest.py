@@ -119,7 +119,7 @@ class Guest:
     def __exit__(self, error: object, *_: object) -> None:
         if error and self.console.isalive():
             self.console.timeout = 30
-            with contextlib.suppress(pexpect.ExceptionPexpect):
+            with contextlib.suppress(pexpect.ExceptionPexpect, EOFError):
                 self.run("journalctl -o short-monotonic -n 150")  # for the console's log
         self.console.kill(9)
         self.console.wait()
@@ -135,7 +135,11 @@ class Guest:
 
     def run(self, command: str) -> str:
         self.console.sendline(f'out=$({command} 2>&1); echo "<<$((1+1))$out$((1+1))>>"')
-        self.console.expect(r"(?s)<<2(.*?)2>>")
+        if self.console.expect([r"(?s)<<2(.*?)2>>", pexpect.EOF]):
+            raise EOFError(
+                f"the guest stopped {self.seconds:.0f} s after power-on. Its watchdog resets it if"
+                " it stalls for 14 s: see console.log beside the image, and try on an idle machine"
+            )
         assert isinstance(self.console.match, re.Match)
         return str(self.console.match[1]).replace("\r", "").strip()
 
