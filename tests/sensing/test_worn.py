@@ -10,7 +10,7 @@ from firmware_agent.config import Alarms
 from firmware_agent.monitor import Monitor
 from firmware_agent.records import Breath, Pause, Summary
 from firmware_agent.regions import FIXED, PLANS
-from firmware_agent.sensing.radio import series
+from firmware_agent.sensing.radio import offset_memory, series
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
 from firmware_agent.sensing.worn.published import ChestAndAbdomen
 from firmware_agent.simulation.breathing import Breathing
@@ -72,6 +72,25 @@ def test_a_sudden_change_from_slow_to_fast_breathing_is_followed():
 def test_breathing_in_step_with_the_hop_cycle_is_not_played_back_in_a_pause():
     breathing = Breathing.synthetic(120, 3 * 60 / 10.15, variation=0.02).with_pause(90, 45)
     assert_alarmed_in_time(watch(night(breathing)), breathing)
+
+
+def test_remembered_offsets_count_for_less_in_a_pause(monkeypatch):
+    variances = {}
+
+    def noting(time_s, channel, values, hints, **more):
+        if hints.earlier and more["circular"]:
+            variances[time_s[-1]] = hints.earlier.covariance.trace()
+        return fit_offsets(time_s, channel, values, hints, **more)
+
+    def in_the_pause():
+        variances.clear()
+        watch(night(Breathing.synthetic(100, 8).with_pause(90, 50), seconds=120))
+        return variances[min(t for t in variances if t > 105)]
+
+    monkeypatch.setattr(series, "fit_offsets", noting)
+    doubted = in_the_pause()
+    monkeypatch.setattr(offset_memory, "DOUBT_IN_A_PAUSE", 1)
+    assert doubted > 2 * in_the_pause()
 
 
 def test_offsets_are_fitted_again_in_each_hop_cycle_of_a_pause(monkeypatch):

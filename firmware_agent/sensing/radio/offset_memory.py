@@ -14,6 +14,9 @@ from firmware_agent.sensing.radio.offset_priors import Earlier, Offsets
 LEAST_SPAN_S = 50.0  # of the reads that a kept fit rests on
 APART_S = 29.0  # fits that lie closer share most of their reads, which would count many times
 CREEP_VARIANCE_PER_S = 2e-5  # in breaths squared: a fortieth of a breath in half a minute
+# On the variance. Breathing in step with the hop cycle does not average out, and the reads of a
+# pause show the offsets as they are.
+DOUBT_IN_A_PAUSE = 4.0
 
 
 class OffsetMemory:
@@ -25,7 +28,9 @@ class OffsetMemory:
     def forget(self, links: Ints) -> None:
         self._kept = {link: kept for link, kept in self._kept.items() if not np.any(links == link)}
 
-    def recall(self, link: int, channels: Ints, now_s: float) -> Earlier | None:
+    def recall(
+        self, link: int, channels: Ints, now_s: float, paused: bool = False
+    ) -> Earlier | None:
         """None unless all the channels are known."""
         if link not in self._kept:
             return None
@@ -34,7 +39,8 @@ class OffsetMemory:
         if not np.array_equal(known[at], channels):
             return None
         creep = CREEP_VARIANCE_PER_S * max(now_s - kept_s, APART_S) * np.eye(len(at))
-        return Earlier(offsets.values[at], offsets.covariance[np.ix_(at, at)] + creep)
+        covariance = offsets.covariance[np.ix_(at, at)] + creep
+        return Earlier(offsets.values[at], covariance * (DOUBT_IN_A_PAUSE if paused else 1))
 
     def keep(
         self, link: int, channels: Ints, offsets: Offsets, span_s: float, now_s: float

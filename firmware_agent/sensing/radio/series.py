@@ -46,6 +46,7 @@ class Series:
         self.stale = np.zeros(MAX_LINKS, bool)
         self.offsets = np.full((MAX_LINKS, MAX_CHANNELS), np.nan)
         self._memory, self._remembers = OffsetMemory(), remembers
+        self._paused = False
         self._refit_at_s = np.zeros(MAX_LINKS)
         self._soonest_s = np.zeros(MAX_LINKS)
         self._faded_below = np.zeros(MAX_LINKS)
@@ -61,6 +62,8 @@ class Series:
         self._memory.forget(np.arange(MAX_LINKS)[links])
 
     def refit_soon(self) -> None:
+        """Called before each step in which breathing may have stopped."""
+        self._paused = True
         self._refit_at_s = np.minimum(self._refit_at_s, self._soonest_s)
 
     def step(self, new: LinkReads, by_link: LinkReads, now_s: float) -> None:
@@ -78,6 +81,7 @@ class Series:
         due = (given > 0) & (faded | (now_s >= self._refit_at_s[:links]))
         for link in np.flatnonzero(due | on_new_channels).tolist():
             self._refit(link, now_s)
+        self._paused = False
 
     def _corrected(self, reads: LinkReads) -> Floats:
         return np.asarray(self.quantity.of(reads) - self.offsets[reads.link, reads.channel])
@@ -134,7 +138,7 @@ class Series:
             return
         names = np.array(list(self._log.channels))
         channels, index = _channels_of(reads, names)
-        earlier = self._memory.recall(link, names[channels], now_s)
+        earlier = self._memory.recall(link, names[channels], now_s, self._paused)
         offsets = fit_offsets(
             reads.time_s,
             index,
