@@ -4,13 +4,14 @@ from helpers import reads_of
 
 from firmware_agent.sensing.radio import phase
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
-from firmware_agent.sensing.radio.offset_memory import OffsetMemory
-from firmware_agent.sensing.radio.offset_priors import Hints
+from firmware_agent.sensing.radio.offset_priors import Hints, KnownRipple
+from firmware_agent.sensing.radio.ripple_memory import RippleMemory
 from firmware_agent.sensing.survey import Survey
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper, epc_of
 
 MHZ = 902.75 + 0.5 * np.arange(50)
+NAMES = np.arange(50)
 
 
 def hopping(motion_rad, seconds=60, seed=0, moved_rad=0):
@@ -40,11 +41,12 @@ def test_the_joint_fit_keeps_hop_locked_breathing_out_of_the_offsets(frequencies
     assert fitted.smooth == (frequencies is not None)
 
 
-def fitted_after(earlier, motion_rad, **changes):
+def fitted_with(known, motion_rad, **changes):
     """The offsets, and how far off they are."""
     time_s, channel, measured, true = hopping(motion_rad, **changes)
-    hints = Hints(MHZ, earlier=earlier)
-    fitted = fit_offsets(time_s, channel, measured, hints, noise_sd=0.02, scale=0.1, circular=True)
+    sizes = {"noise_sd": 0.02, "scale": 0.1, "circular": True}
+    hints = Hints(MHZ, known=known)
+    fitted = fit_offsets(time_s, channel, measured, hints, **sizes, with_ripple=True)
     return fitted, spread(fitted.values - true)
 
 
@@ -52,35 +54,53 @@ def breaths(seed):
     return lambda t: 0.3 * Breathing.synthetic(61, 14, seed, variation=0.2).at(t)
 
 
-def remembered(minutes):
-    memory, names, errors = OffsetMemory(), np.arange(50), []
+def in_step(time_s):
+    return 0.1 * np.sin(2 * np.pi * 3 * time_s / 10.15)
+
+
+def taught(minutes):
+    memory = RippleMemory()
     for minute in range(1, minutes + 1):
-        earlier = memory.recall(0, names, 60 * minute)
-        fitted, error = fitted_after(earlier, breaths(minute), seed=minute)
-        memory.keep(0, names, fitted, 60, 60 * minute)
-        errors.append(error)
-    return memory.recall(0, names, 60 * minutes + 30), errors
+        fitted, _ = fitted_with(memory.recall(NAMES), breaths(minute), seed=minute)
+        memory.learn(0, NAMES, fitted, 60, 60 * minute)
+    return memory
 
 
-def test_offsets_grow_more_exact_over_minutes():
-    afresh = [fitted_after(None, breaths(minute), seed=minute)[1] for minute in range(6, 11)]
-    assert np.mean(remembered(10)[1][5:]) < 0.7 * np.mean(afresh)
+def test_the_ripple_learnt_in_one_posture_makes_the_offsets_of_another_more_exact():
+    def mean_error(known):
+        turned = {"moved_rad": 0.3 * np.sin(MHZ / 7)}
+        return np.mean([fitted_with(known, breaths(n), seed=n, **turned)[1] for n in range(20, 25)])
+
+    assert mean_error(taught(10).recall(NAMES)) < 0.6 * mean_error(None)
 
 
-@pytest.mark.parametrize(
-    "moved_rad",
-    [0.3 * np.sin(MHZ / 7), np.random.default_rng(2).normal(0, 0.03, 50)],
-    ids=["a new echo", "another reader"],
-)
-def test_remembered_offsets_give_way_when_they_no_longer_hold(moved_rad):
-    fitted, error = fitted_after(remembered(5)[0], lambda t: 0 * t, seed=9, moved_rad=moved_rad)
+def test_the_known_ripple_gives_way_to_that_of_another_reader():
+    moved_rad = np.random.default_rng(2).normal(0, 0.03, 50)
+    fitted, error = fitted_with(taught(5).recall(NAMES), np.zeros_like, seed=9, moved_rad=moved_rad)
     assert not fitted.confirmed
     assert error < 0.008
 
 
-def test_offsets_are_not_kept_while_the_breath_keeps_step_with_the_hops():
-    assert not fitted_after(None, lambda t: 0.1 * np.sin(2 * np.pi * 3 * t / 10.15))[0].lasting
-    assert fitted_after(None, lambda t: 0.1 * np.sin(2 * np.pi * 2.6 * t / 10.15))[0].lasting
+def test_a_ripple_that_holds_a_breath_is_set_aside_in_a_pause():
+    time_s, channel, *_ = hopping(np.zeros_like)
+    breath = np.bincount(channel, in_step(time_s)) / np.bincount(channel) / 0.1
+    right = taught(5).recall(NAMES)
+    wrong = KnownRipple(right.values + breath, right.covariance)
+    assert fitted_with(wrong, np.zeros_like, seed=9)[1] < 0.008
+
+
+def test_no_tag_teaches_the_ripple_while_one_keeps_step_with_the_hops():
+    memory, (fitted, _) = RippleMemory(), fitted_with(None, in_step)
+    assert memory.wants(1, 60, 100)
+    memory.learn(0, NAMES, fitted, 60, 100)
+    assert memory.recall(NAMES) is None
+    assert [memory.wants(1, 60, now_s) for now_s in (150, 170)] == [False, True]
+
+
+def test_the_ripple_is_known_only_on_channels_that_were_read():
+    memory = taught(1)
+    assert memory.recall(NAMES[5:]).values == pytest.approx(memory.recall(NAMES).values[5:])
+    assert memory.recall(NAMES + 1) is None
 
 
 def test_the_smoothness_prior_gives_way_to_a_wrong_hop_table():

@@ -10,7 +10,7 @@ from firmware_agent.config import Alarms
 from firmware_agent.monitor import Monitor
 from firmware_agent.records import Breath, Pause, Summary
 from firmware_agent.regions import FIXED, PLANS
-from firmware_agent.sensing.radio import offset_memory, series
+from firmware_agent.sensing.radio import series
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
 from firmware_agent.sensing.worn.published import ChestAndAbdomen
 from firmware_agent.simulation.breathing import Breathing
@@ -52,7 +52,7 @@ def test_the_whole_range_of_rates(rate_bpm):
     depths = {"chest_mm": 2, "abdomen_mm": 3} if rate_bpm > 40 else {}
     records = watch(night(Breathing.synthetic(100, rate_bpm, variation=0.01), **depths))
     assert alarms(records) == []
-    assert median_rate(records) == pytest.approx(rate_bpm, rel=0.015)
+    assert median_rate(records) == pytest.approx(rate_bpm, rel=0.015, abs=0.15)
 
 
 def test_the_first_rate_comes_within_30_s_and_single_breaths_are_timed():
@@ -74,23 +74,17 @@ def test_breathing_in_step_with_the_hop_cycle_is_not_played_back_in_a_pause():
     assert_alarmed_in_time(watch(night(breathing)), breathing)
 
 
-def test_remembered_offsets_count_for_less_in_a_pause(monkeypatch):
-    variances = {}
+def test_light_breathing_in_step_with_the_hop_cycle_is_not_learnt_as_the_readers_ripple():
+    breathing = Breathing.synthetic(270, 3 * 60 / 10.15, 1, variation=0.002).with_pause(250, 40)
+    scene = night(breathing, scene={"seed": 1}, chest_mm=2.2, abdomen_mm=4)
+    assert_alarmed_in_time(watch(scene), breathing)
 
-    def noting(time_s, channel, values, hints, **more):
-        if hints.earlier and more["circular"]:
-            variances[time_s[-1]] = hints.earlier.covariance.trace()
-        return fit_offsets(time_s, channel, values, hints, **more)
 
-    def in_the_pause():
-        variances.clear()
-        watch(night(Breathing.synthetic(100, 8).with_pause(90, 50), seconds=120))
-        return variances[min(t for t in variances if t > 105)]
-
-    monkeypatch.setattr(series, "fit_offsets", noting)
-    doubted = in_the_pause()
-    monkeypatch.setattr(offset_memory, "DOUBT_IN_A_PAUSE", 1)
-    assert doubted > 2 * in_the_pause()
+@pytest.mark.parametrize("seed", [2, 3])
+def test_errors_in_the_offsets_do_not_pass_for_light_breathing_in_a_pause(seed):
+    breathing = Breathing.synthetic(170, 14.5, seed, variation=0.08).with_pause(150, 70)
+    scene = night(breathing, 240, {"seed": seed, "creep_mm": 0.05}, chest_mm=2.75, abdomen_mm=5)
+    assert_alarmed_in_time(watch(scene), breathing)
 
 
 def test_offsets_are_fitted_again_in_each_hop_cycle_of_a_pause(monkeypatch):

@@ -22,6 +22,7 @@ SURE_S = 2  # sight and movement are judged on this much, so that a jolt is no m
 GROSS = 0.7
 # A fade to this share of the swing in the seconds before. Two sleepers' beats are shorter.
 FADED_SHARE, FADED_S, UNFADED_S = 0.65, 11, 14
+WEAK_SHARE, WEAK_S = 0.5, 8  # of the usual swing; what old offsets play back is less
 FAINT_RATIO = 2.0  # of the swing to the noise
 # Of the usual swing. More noise on sparse traces may be the breath, which would then look flat.
 SPARSE_NOISE_SHARE = 0.3
@@ -71,6 +72,11 @@ class Detector:
         recent = self._swing[-(UNFADED_S + FADED_S) * GRID_HZ :] ** 2
         before, lately = np.split(recent, [UNFADED_S * GRID_HZ])
         return bool(lately.mean() < FADED_SHARE**2 * before.mean())
+
+    @property
+    def weak(self) -> bool:
+        """Whether the waveform is far smaller than usual, for however long."""
+        return bool(self._swing[-WEAK_S * GRID_HZ :].std() < WEAK_SHARE * self.usual)
 
     @property
     def barely_seen(self) -> bool:

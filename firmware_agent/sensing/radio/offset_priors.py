@@ -15,7 +15,6 @@ from firmware_agent.sensing.radio import phase
 
 # Echoes a few metres long bend the offsets over about this span of frequency, and by this variance.
 COHERENCE_MHZ, BEND_VARIANCE = 8.0, 4.0
-RESTING_BEND = 0.02  # the share of that from a chest that stops off the middle of its swing
 ANY_LEVEL = 1000.0  # the variance of what all channels share, which the motion can hide
 # How far single channels may stray from a smooth curve. The last means "no relation", as with a
 # wrong hop table.
@@ -30,18 +29,26 @@ _Spread: TypeAlias = tuple[Floats, float]  # a precision, and the logarithm of i
 
 
 @dataclass(frozen=True, eq=False)
-class Offsets:
-    values: Floats  # in the unit of the reads
-    precision: Floats
-    # They follow frequency, so one visit to a channel is enough. Otherwise it takes two cycles.
-    smooth: bool
-    confirmed: bool = False  # they agree with the earlier ones
-    lasting: bool = False  # smooth, and the motion kept no step with the hops: none hides in them
+class Likelihood:
+    """What reads say of a value on each channel. The likeliest solve information @ x = target."""
+
+    information: Floats
+    target: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
-    """Offsets that were fitted before, with the doubt that has grown since."""
+class Offsets:
+    values: Floats  # in the unit of the reads
+    # They follow frequency, so one visit to a channel is enough. Otherwise it takes two cycles.
+    smooth: bool
+    confirmed: bool = False  # they agree with the known ripple
+    in_step: bool = False  # the motion keeps step with the hops, so some may hide in them
+    ripple: Likelihood | None = None  # if it was asked for, and the reads could show it
+
+
+@dataclass(frozen=True, eq=False)
+class KnownRipple:
+    """The reader's, as learnt over time, with the doubt that is left."""
 
     values: Floats
     covariance: Floats
@@ -54,7 +61,7 @@ class Hints:
     frequencies_mhz: Floats | None = None
     ripple: Floats | None = None  # the `reader_ripple`
     likeness: Floats | None = None  # without frequencies: the correlation of each pair of offsets
-    earlier: Earlier | None = None
+    known: KnownRipple | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +85,25 @@ def fresh_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> l
     return [Prior(*_inverse(np.eye(len(means)) * RIPPLES[-1] ** 2), 0 * means, False)]
 
 
-def earlier_prior(means: Floats, hints: Hints, scale: float, circular: bool) -> Prior | None:
-    """That the offsets are as they were, if that is known."""
-    if hints.earlier is None or hints.frequencies_mhz is None:
+def known_prior(means: Floats, hints: Hints, scale: float, circular: bool) -> Prior | None:
+    """That the offsets are the known ripple on a smooth curve."""
+    if hints.known is None or hints.frequencies_mhz is None:
         return None
-    moved = means - hints.earlier.values
-    departure = (phase.centred(moved) if circular else moved - moved.mean()) / scale
-    same, bends = ANY_LEVEL + hints.earlier.covariance, _bends(_relative(hints.frequencies_mhz))
-    return Prior(*_inverse(same + RESTING_BEND * bends), departure, smooth=True)
+    relative_mhz = _relative(hints.frequencies_mhz)
+    departure = _departure(means, relative_mhz, circular) / scale - hints.known.values
+    return Prior(*_inverse(_own(relative_mhz) + hints.known.covariance), departure, smooth=True)
+
+
+def ripple_likelihood(
+    change: Likelihood, means: Floats, frequencies_mhz: Floats, scale: float, circular: bool
+) -> Likelihood:
+    """Turns what reads say of the `change` from the means into what they say of the ripple."""
+    relative_mhz = _relative(frequencies_mhz)
+    departure = _departure(means, relative_mhz, circular) / scale
+    # The link's own curve could be any, so whatever it can explain says nothing.
+    left = np.linalg.inv(np.eye(len(means)) + change.information @ _own(relative_mhz))
+    target = change.target + change.information @ departure
+    return Likelihood(left @ change.information, left @ target)
 
 
 def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:
@@ -109,17 +127,23 @@ def _relative(frequencies_mhz: Floats) -> tuple[float, ...]:
     return tuple((frequencies_mhz - frequencies_mhz.mean()).tolist())
 
 
-@lru_cache(maxsize=8)
-def _bends(relative_mhz: tuple[float, ...]) -> Floats:
+def _curves(relative_mhz: tuple[float, ...]) -> Floats:
+    """The covariance of smooth curves over frequency."""
     apart = np.subtract.outer(relative_mhz, relative_mhz) / COHERENCE_MHZ
-    return np.asarray(BEND_VARIANCE * np.exp(-0.5 * apart**2))
+    slopes = np.outer(relative_mhz, relative_mhz)
+    return np.asarray(ANY_LEVEL + slopes + BEND_VARIANCE * np.exp(-0.5 * apart**2))
+
+
+@lru_cache(maxsize=8)
+def _own(relative_mhz: tuple[float, ...]) -> Floats:
+    """The covariance of a link's offsets without the reader's ripple."""
+    return _curves(relative_mhz) + LESSER_RIPPLES[0] ** 2 * np.eye(len(relative_mhz))
 
 
 @lru_cache(maxsize=8)
 def _near_a_curve(relative_mhz: tuple[float, ...], sizes: tuple[float, ...]) -> list[_Spread]:
     """Offsets lie near a smooth curve over frequency, while the hop order is not smooth."""
-    slopes = np.outer(relative_mhz, relative_mhz)
-    return _with_ripples(ANY_LEVEL + slopes + _bends(relative_mhz), sizes)
+    return _with_ripples(_curves(relative_mhz), sizes)
 
 
 def _with_ripples(covariance: Floats, sizes: tuple[float, ...]) -> list[_Spread]:

@@ -4,6 +4,7 @@ Each second only the new reads are corrected. A link's whole minute is redone wh
 fitted again.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,9 @@ from firmware_agent.records import Floats, Ints, Mask
 from firmware_agent.sensing.radio import grid, movement, noise, phase
 from firmware_agent.sensing.radio.hints import Hinter
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
-from firmware_agent.sensing.radio.offset_memory import OffsetMemory
 from firmware_agent.sensing.radio.quantities import Quantity
 from firmware_agent.sensing.radio.read_log import MAX_CHANNELS, MAX_LINKS, LinkReads, ReadLog
+from firmware_agent.sensing.radio.ripple_memory import RippleMemory
 
 MIN_SPAN_S, MIN_READS = 2.5, 6  # less cannot hold a breath and its noise
 SETTLED_S = 21.0  # two FCC hop cycles
@@ -23,7 +24,7 @@ SETTLED_S = 21.0  # two FCC hop cycles
 REFIT_SHARE, LOOSE_REFIT_S = 0.5, 4.0
 # So are any whose motion has just fallen to this share of its power, as it does in a pause.
 FADED_SHARE, FADED_S, BEFORE_S = 0.35, 5, 16
-CONFIRMED_PATIENCE = 1.8  # offsets that agree with earlier ones wait this many times as long
+CONFIRMED_PATIENCE = 1.8  # offsets that agree with the known ripple wait this many times as long
 CLEAR_RATIO = 4.0  # of power to noise, below which no fall can be told
 LINE_S = 4  # a straight line is drawn across a gap up to this long
 STALE_S = 3.0  # a sigh, which passes, also bends the offsets for a moment
@@ -45,8 +46,8 @@ class Series:
         self.firmness = np.zeros(MAX_LINKS)
         self.stale = np.zeros(MAX_LINKS, bool)
         self.offsets = np.full((MAX_LINKS, MAX_CHANNELS), np.nan)
-        self._memory, self._remembers = OffsetMemory(), remembers
-        self._paused = False
+        self._remembers = remembers
+        self._ripples: dict[int, RippleMemory] = defaultdict(RippleMemory)  # by antenna
         self._refit_at_s = np.zeros(MAX_LINKS)
         self._soonest_s = np.zeros(MAX_LINKS)
         self._faded_below = np.zeros(MAX_LINKS)
@@ -59,11 +60,8 @@ class Series:
         self.firmness[links], self.stale[links] = 0, False
         self._jump_limit[links] = self._jumping_since_s[links] = np.inf
         self._refit_at_s[links] = 0
-        self._memory.forget(np.arange(MAX_LINKS)[links])
 
     def refit_soon(self) -> None:
-        """Called before each step in which breathing may have stopped."""
-        self._paused = True
         self._refit_at_s = np.minimum(self._refit_at_s, self._soonest_s)
 
     def step(self, new: LinkReads, by_link: LinkReads, now_s: float) -> None:
@@ -81,7 +79,6 @@ class Series:
         due = (given > 0) & (faded | (now_s >= self._refit_at_s[:links]))
         for link in np.flatnonzero(due | on_new_channels).tolist():
             self._refit(link, now_s)
-        self._paused = False
 
     def _corrected(self, reads: LinkReads) -> Floats:
         return np.asarray(self.quantity.of(reads) - self.offsets[reads.link, reads.channel])
@@ -138,18 +135,19 @@ class Series:
             return
         names = np.array(list(self._log.channels))
         channels, index = _channels_of(reads, names)
-        earlier = self._memory.recall(link, names[channels], now_s, self._paused)
+        _, antenna = list(self._log.links)[link]
+        memory = self._ripples[antenna]
         offsets = fit_offsets(
             reads.time_s,
             index,
             values,
-            replace(self._hints(quantity, link, channels), earlier=earlier),
+            replace(self._hints(quantity, link, channels), known=memory.recall(names[channels])),
             noise_sd=noise_sd,
             scale=quantity.breath_size,
             circular=quantity.circular,
+            with_ripple=self._remembers and memory.wants(link, span_s, now_s),
         )
-        if self._remembers:
-            self._memory.keep(link, names[channels], offsets, span_s, now_s)
+        memory.learn(link, names[channels], offsets, span_s, now_s)
         self.offsets[link] = np.nan
         self.offsets[link, channels] = offsets.values
         self.firmness[link] = 1 if offsets.smooth else 0.5 * (span_s >= SETTLED_S)

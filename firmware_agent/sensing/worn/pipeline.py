@@ -33,8 +33,9 @@ class WornPipeline:
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
         links = self._links
-        if self._detector.paused(now_s):
-            # Offsets fitted on breathing hold a little of it, and would play that back.
+        if self._detector.paused(now_s) or self._detector.weak:
+            # Offsets fitted on breathing hold a little of it, and would play that back. The model
+            # may take that for faint breathing, and so never notice the pause.
             links.refit_soon()
         links.add(reads, now_s, self._movement.settled_s)
         in_sight, stale = links.in_sight(now_s), links.stale()
