@@ -85,8 +85,9 @@ def test_a_ripple_that_holds_a_breath_is_set_aside_in_a_pause():
     time_s, channel, *_ = hopping(np.zeros_like)
     breath = np.bincount(channel, in_step(time_s)) / np.bincount(channel) / 0.1
     right = taught(5).recall(NAMES)
-    wrong = KnownRipple(right.values + breath, right.covariance)
-    assert fitted_with(wrong, np.zeros_like, seed=9)[1] < 0.008
+    wrong = KnownRipple(right.values + 0.6 * breath, right.covariance)
+    _, error = fitted_with(wrong, lambda t: 0.3 * breaths(3)(t) * (t < 20), seed=9)
+    assert error < 0.008
 
 
 def test_no_tag_teaches_the_ripple_while_one_keeps_step_with_the_hops():

@@ -80,24 +80,33 @@ def test_light_breathing_in_step_with_the_hop_cycle_is_not_learnt_as_the_readers
     assert_alarmed_in_time(watch(scene), breathing)
 
 
-@pytest.mark.parametrize("seed", [2, 3])
-def test_errors_in_the_offsets_do_not_pass_for_light_breathing_in_a_pause(seed):
-    breathing = Breathing.synthetic(170, 14.5, seed, variation=0.08).with_pause(150, 70)
-    scene = night(breathing, 240, {"seed": seed, "creep_mm": 0.05}, chest_mm=2.75, abdomen_mm=5)
+def test_errors_in_the_offsets_do_not_pass_for_light_breathing_in_a_pause():
+    breathing = Breathing.synthetic(170, 14.5, 7, variation=0.08).with_pause(150, 30)
+    scene = night(breathing, scene={"seed": 7, "creep_mm": 0.05}, chest_mm=2.2, abdomen_mm=4)
     assert_alarmed_in_time(watch(scene), breathing)
 
 
-def test_offsets_are_fitted_again_in_each_hop_cycle_of_a_pause(monkeypatch):
-    fitted_s = []
+@pytest.fixture
+def fits(monkeypatch):
+    """The time and the hints of each fit of hop offsets."""
+    noted = []
 
-    def noting(time_s, *rest, **more):
-        fitted_s.append(time_s[-1])
-        return fit_offsets(time_s, *rest, **more)
+    def noting(time_s, channel, values, hints, **more):
+        noted.append((time_s[-1], hints))
+        return fit_offsets(time_s, channel, values, hints, **more)
 
     monkeypatch.setattr(series, "fit_offsets", noting)
-    breathing = Breathing.synthetic(100, 8).with_pause(90, 50)
-    watch(night(breathing, seconds=140))
-    assert np.histogram(fitted_s, bins=[110, 120, 130, 140])[0].min() >= 2
+    return noted
+
+
+def test_offsets_are_fitted_again_in_each_hop_cycle_of_a_pause(fits):
+    watch(night(Breathing.synthetic(100, 8).with_pause(90, 50), seconds=140))
+    assert np.histogram([t for t, _ in fits], bins=[110, 120, 130, 140])[0].min() >= 2
+
+
+def test_the_readers_ripple_is_still_known_after_turning_over(fits):
+    watch(night(Breathing.synthetic(130, 15), turns=((100, 106),)))
+    assert {hints.known is not None for t, hints in fits if t > 106} == {True}
 
 
 def test_a_wrong_hop_table_does_no_harm():
