@@ -17,10 +17,13 @@ _T = TypeVar("_T")
 
 CARD_BYTES = 4 * 2**30  # QEMU's SD model takes only powers of two
 PATIENCE_S = 420  # emulation is slow, and more so on a busy machine
+# The host's disk is never flushed, since that can stall the guest. Pulling the plug kills only
+# QEMU, so the card holds the same either way.
+DRIVE = "-drive file={card},format=raw,cache=unsafe"
 MACHINES = {
     "virt": (
         "-M virt -cpu cortex-a72 -m 1024 -serial stdio -device i6300esb"
-        " -device virtio-rng -device qemu-xhci -drive file={card},format=raw,if=virtio"
+        f" -device virtio-rng -device qemu-xhci {DRIVE},if=virtio"
         " -msg timestamp=on -trace pl061_set_output",
         "ttyAMA0",
         "",
@@ -28,7 +31,7 @@ MACHINES = {
     # This model resets as soon as its watchdog is armed.
     "raspi3b": (
         "-M raspi3b -serial null -serial stdio -dtb {folder}/bcm2837-rpi-3-b.dtb"
-        " -drive file={card},format=raw,if=sd",
+        f" {DRIVE},if=sd",
         "ttyS1",
         "systemd.watchdog_sec=0",
     ),
