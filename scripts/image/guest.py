@@ -30,8 +30,7 @@ MACHINES = {
     ),
     # This model resets as soon as its watchdog is armed.
     "raspi3b": (
-        "-M raspi3b -serial null -serial stdio -dtb {folder}/bcm2837-rpi-3-b.dtb"
-        f" {DRIVE},if=sd",
+        f"-M raspi3b -serial null -serial stdio -dtb {{folder}}/bcm2837-rpi-3-b.dtb {DRIVE},if=sd",
         "ttyS1",
         "systemd.watchdog_sec=0",
     ),
