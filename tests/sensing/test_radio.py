@@ -98,6 +98,11 @@ def test_no_tag_teaches_the_ripple_while_one_keeps_step_with_the_hops():
     assert [memory.wants(1, 60, now_s) for now_s in (150, 170)] == [False, True]
 
 
+def test_breathing_just_out_of_step_still_teaches_the_ripple():
+    fitted, _ = fitted_with(None, lambda t: in_step(t * 2.6 / 3))
+    assert fitted.ripple is not None
+
+
 def test_the_ripple_is_known_only_on_channels_that_were_read():
     memory = taught(1)
     assert memory.recall(NAMES[5:]).values == pytest.approx(memory.recall(NAMES).values[5:])

@@ -39,6 +39,7 @@ class Detector:
     """Stepped once a second."""
 
     def __init__(self, source: Source, model: Model | None = None) -> None:
+        self.usual = 0.0  # the RMS swing of this person's breathing; 0 until any has been seen
         self._source = source
         self._model = model or shipped_model()
         self._mixer = Mixer()
@@ -59,12 +60,6 @@ class Detector:
         self._mixer, self._posture_s = Mixer(), now_s
         self._breaths.new_posture()
         self._backstop.moved()
-
-    @property
-    def usual(self) -> float:
-        """The RMS swing of this person's breathing; 0 while nothing has been seen."""
-        ranked = sorted(self._swings) or [0.0]
-        return ranked[int(USUAL_QUANTILE * len(ranked))]
 
     @property
     def faded(self) -> bool:
@@ -102,9 +97,8 @@ class Detector:
         self._swing = swing = swing_of(mix.waveform)
         self._speed = np.concatenate([self._speed[GRID_HZ:], np.full(GRID_HZ, speed)])
         flat_s = self._measure(mix, swing, learn, sparse=bool(traces and traces.sparse))
-        usual = self.usual
-        labels, seen = self._judge(mix, swing, usual, now_s)
-        depth = DEPTH_PER_RMS * max(usual, 1e-6)
+        labels, seen = self._judge(mix, swing, now_s)
+        depth = DEPTH_PER_RMS * max(self.usual, 1e-6)
         noise = NOISE_IN_BAND * float(mix.noise_sd[-1])
         can_see = bool(mix.seen[-1] and labels.unseen[-SURE_S * GRID_HZ :].mean() < 0.5)
         second = self._second(mix, swing, labels, seen.period_s, opposed)
@@ -128,13 +122,14 @@ class Detector:
             quiet=self._events.quiet,
         )
 
-    def _judge(self, mix: Mix, swing: Floats, usual: float, now_s: float) -> tuple[Labels, Seen]:
+    def _judge(self, mix: Mix, swing: Floats, now_s: float) -> tuple[Labels, Seen]:
         calm = self._speed[-1] < PLAIN_SPEED and mix.seen[-1]
         if self._latest and self._resting and calm:
             labels, seen = self._latest[0].later(), replace(self._latest[1], new_peaks_s=())
             self._resting = False
         else:
-            labels = self._model(features(mix, swing, usual, self._speed, self._source), now_s)
+            shown = features(mix, swing, self.usual, self._speed, self._source)
+            labels = self._model(shown, now_s)
             labels = labels.after(self._latest[0]) if self._latest else labels
             seen = self._breaths.step(labels, swing, now_s, settled=mix.firmness > SETTLED)
             plain = labels.breathing[-PLAIN_S * GRID_HZ :].min() > PLAIN
@@ -148,6 +143,7 @@ class Detector:
         size = float(np.sqrt(np.mean(swing[last] ** 2)))
         if learn and mix.seen[last].all() and self._speed[last].max() < 1:
             self._swings.append(size)
+            self.usual = sorted(self._swings)[int(USUAL_QUANTILE * len(self._swings))]
         noise = NOISE_IN_BAND * float(mix.noise_sd[last].mean())
         self._faint = size < FAINT_RATIO * noise
         if sparse:

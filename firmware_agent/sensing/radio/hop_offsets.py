@@ -12,14 +12,7 @@ from firmware_agent.records import Floats, Ints
 from firmware_agent.sensing.radio import phase
 from firmware_agent.sensing.radio.grid import smooth
 from firmware_agent.sensing.radio.joint_fit import KNOT_HZ, JointFit
-from firmware_agent.sensing.radio.offset_priors import (
-    Hints,
-    Offsets,
-    Prior,
-    fresh_priors,
-    known_prior,
-    ripple_likelihood,
-)
+from firmware_agent.sensing.radio.offset_priors import ChannelMeans, Hints, Offsets, Prior
 from firmware_agent.sensing.radio.rhythm import rhythm_stiffness
 
 BASELINE_S = 3.0  # smoothing that leaves little of a 10 s hop cycle in the baseline
@@ -55,28 +48,27 @@ def fit_offsets(
     if len(rough) == 1:
         return Offsets(rough, smooth=True)
 
-    fresh = fresh_priors(rough, hints, scale, circular)
-    known = known_prior(rough, hints, scale, circular)
+    means = ChannelMeans(rough, hints, scale, circular)
+    fresh, known = means.fresh_priors(), means.known_priors()
     fit = JointFit(time_s, channel, rest / scale, noise_sd / scale)
     size = max(1.0, float(rest.std()) / scale)
-    baseline, swing, change, prior = _settle(fit, size, fresh, known)
+    baseline, swing, change, prior = _settle(fit, size, fresh + known)
     in_step = fit.keeps_step(swing)
-    if in_step and prior is known:
+    if in_step and prior in known:
         # A ripple that was learnt wrongly looks just like this, and would go on through a pause.
-        baseline, swing, change, prior = _settle(fit, size, fresh, None)
-    mhz, ripple = hints.frequencies_mhz, None
-    if with_ripple and mhz is not None and prior.smooth and not in_step:
+        baseline, swing, change, prior = _settle(fit, size, fresh)
+    ripple = None
+    if with_ripple and prior.smooth and not in_step:
         # Every second counts alike here, or faint breathing would be learnt as ripple.
         reads = fit.likelihood(baseline, rhythm_stiffness(swing, fit.noise_sd))
-        ripple = ripple_likelihood(reads, rough, mhz, scale, circular)
-    return Offsets(rough + scale * change, prior.smooth, prior is known, in_step, ripple)
+        ripple = means.ripple_likelihood(reads)
+    return Offsets(rough + scale * change, prior.smooth, prior in known, in_step, ripple)
 
 
 def _settle(
-    fit: JointFit, size: float, fresh: list[Prior], known: Prior | None
+    fit: JointFit, size: float, priors: list[Prior]
 ) -> tuple[Floats, Floats, Floats, Prior]:
     """The curve's baseline and swing, the change to the offsets, and the prior that held."""
-    priors = [*fresh, known] if known else fresh
     baseline, activity = np.zeros(fit.knots), np.full(fit.knots, 1.5 * size)
     for _ in range(PASSES):
         curve, change, prior = fit.solve(baseline, activity, priors)

@@ -5,7 +5,7 @@ Sizes are in units of `scale`, the size of ordinary breathing.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -72,38 +72,48 @@ class Prior:
     smooth: bool
 
 
-def fresh_priors(means: Floats, hints: Hints, scale: float, circular: bool) -> list[Prior]:
-    """`means` has the mean read on each channel."""
-    if hints.frequencies_mhz is not None:
-        relative_mhz, ripple = _relative(hints.frequencies_mhz), hints.ripple
-        spreads = _near_a_curve(relative_mhz, RIPPLES if ripple is None else LESSER_RIPPLES)
-        departure = _departure(means if ripple is None else means - ripple, relative_mhz, circular)
-        return [Prior(*each, departure / scale, each is not spreads[-1]) for each in spreads]
-    if hints.likeness is not None:
-        spreads = _with_ripples(ANY_LEVEL + BEND_VARIANCE * hints.likeness, RIPPLES)
-        return [Prior(*each, (means - means.mean()) / scale, False) for each in spreads]
-    return [Prior(*_inverse(np.eye(len(means)) * RIPPLES[-1] ** 2), 0 * means, False)]
+class ChannelMeans:
+    """One link's mean read on each channel, held against what the hints expect."""
 
+    def __init__(self, values: Floats, hints: Hints, scale: float, circular: bool) -> None:
+        self._values, self._hints, self._scale, self._circular = values, hints, scale, circular
+        mhz = hints.frequencies_mhz
+        self._relative_mhz = () if mhz is None else _relative(mhz)
 
-def known_prior(means: Floats, hints: Hints, scale: float, circular: bool) -> Prior | None:
-    """That the offsets are the known ripple on a smooth curve."""
-    if hints.known is None or hints.frequencies_mhz is None:
-        return None
-    relative_mhz = _relative(hints.frequencies_mhz)
-    departure = _departure(means, relative_mhz, circular) / scale - hints.known.values
-    return Prior(*_inverse(_own(relative_mhz) + hints.known.covariance), departure, smooth=True)
+    def fresh_priors(self) -> list[Prior]:
+        """Those that need no memory."""
+        values, ripple, likeness = self._values, self._hints.ripple, self._hints.likeness
+        if self._relative_mhz:
+            sizes = RIPPLES if ripple is None else LESSER_RIPPLES
+            departure = self._departure if ripple is None else self._departure_of(values - ripple)
+            spreads = _near_a_curve(self._relative_mhz, sizes)
+            return [Prior(*each, departure, each is not spreads[-1]) for each in spreads]
+        if likeness is not None:
+            spreads = _with_ripples(ANY_LEVEL + BEND_VARIANCE * likeness, RIPPLES)
+            return [Prior(*each, (values - values.mean()) / self._scale, False) for each in spreads]
+        return [Prior(*_inverse(np.eye(len(values)) * RIPPLES[-1] ** 2), 0 * values, False)]
 
+    def known_priors(self) -> list[Prior]:
+        """That the offsets are the known ripple on a smooth curve, if one is known."""
+        if (known := self._hints.known) is None or not self._relative_mhz:
+            return []
+        spread = _inverse(_own(self._relative_mhz) + known.covariance)
+        return [Prior(*spread, self._departure - known.values, smooth=True)]
 
-def ripple_likelihood(
-    change: Likelihood, means: Floats, frequencies_mhz: Floats, scale: float, circular: bool
-) -> Likelihood:
-    """Turns what reads say of the `change` from the means into what they say of the ripple."""
-    relative_mhz = _relative(frequencies_mhz)
-    departure = _departure(means, relative_mhz, circular) / scale
-    # The link's own curve could be any, so whatever it can explain says nothing.
-    left = np.linalg.inv(np.eye(len(means)) + change.information @ _own(relative_mhz))
-    target = change.target + change.information @ departure
-    return Likelihood(left @ change.information, left @ target)
+    def ripple_likelihood(self, change: Likelihood) -> Likelihood:
+        """Turns what reads say of the `change` from the means into what they say of the ripple."""
+        # The link's own curve could be any, so whatever it can explain says nothing.
+        explained = change.information @ _own(self._relative_mhz)
+        left = np.linalg.inv(np.eye(len(self._values)) + explained)
+        target = change.target + change.information @ self._departure
+        return Likelihood(left @ change.information, left @ target)
+
+    @cached_property
+    def _departure(self) -> Floats:
+        return self._departure_of(self._values)
+
+    def _departure_of(self, values: Floats) -> Floats:
+        return _departure(values, self._relative_mhz, self._circular) / self._scale
 
 
 def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:

@@ -37,9 +37,9 @@ class RippleMemory:
 
     def recall(self, channels: Ints) -> KnownRipple | None:
         """None unless all the channels are known."""
-        if not np.isin(channels, self._channels).all():
-            return None
         at = self._channels.searchsorted(channels)
+        if at[-1] == len(self._channels) or (self._channels[at] != channels).any():
+            return None
         return KnownRipple(self._known.values[at], self._known.covariance[np.ix_(at, at)])
 
     def wants(self, link: int, span_s: float, now_s: float) -> bool:
