@@ -4,7 +4,9 @@ from helpers import reads_of
 
 from firmware_agent.sensing.radio import phase
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
+from firmware_agent.sensing.radio.movement import speeds_rad_per_s
 from firmware_agent.sensing.radio.offset_priors import Hints, KnownRipple
+from firmware_agent.sensing.radio.read_log import LinkReads
 from firmware_agent.sensing.radio.ripple_memory import RippleMemory
 from firmware_agent.sensing.survey import Survey
 from firmware_agent.simulation.breathing import Breathing
@@ -123,6 +125,16 @@ def test_one_wild_read_leaves_no_step_in_the_unwrapped_phase():
     ramp = np.linspace(0, 9, 300)
     wild = ramp + 1.57 * (np.arange(300) == 100)
     assert phase.unwrap(wild % np.pi)[101:] == pytest.approx(ramp[101:])
+
+
+@pytest.mark.parametrize("speed", [0, 2, 8, 11])
+def test_a_quick_turn_shows_its_speed_while_the_reader_stays_on_one_channel(speed):
+    rng, time_s, zeros = np.random.default_rng(0), np.arange(32) / 32, np.zeros(32, int)
+    measured = speed * time_s + rng.normal(0, 0.03, 32) + np.pi * rng.integers(2, size=32)
+    reads = LinkReads(
+        time_s=time_s, link=zeros, channel=zeros, phase_rad=measured, rssi_dbm=zeros - 50.0
+    )
+    assert speeds_rad_per_s(reads, np.array([0.03])) == pytest.approx([speed], abs=0.3)
 
 
 def still(seed=0, **sleeper):

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_agent.records import Floats, Ints
-from firmware_agent.sensing.radio.phase import wrap
+from firmware_agent.sensing.radio.phase import channel_means, wrap
 from firmware_agent.sensing.radio.read_log import LinkReads
 
-STRETCH_S = 0.3  # a turning body keeps a steady speed for about this long
+STRETCH_S = 0.25  # a turning body keeps a steady speed for about this long
+HOP_GAP_S = 0.3  # between reads further apart, a jump may be motion
 SURE_RATIO = 4.0  # the slopes must explain this many times what noise would
 GROSS_SECONDS = 2  # a jolt within one second is only a disturbance
 SLACK_S = 2.0  # once under way, a movement may slacken for this long
@@ -37,7 +38,8 @@ def speeds_rad_per_s(reads: LinkReads, noise_sd: Floats) -> Floats:
         return np.asarray(np.bincount(link, of_stretches, links))
 
     t = centred(since_hop_s)
-    path = centred(wrap(reads.phase_rad - reads.phase_rad[begins][stretch]))
+    # Taken from the middle of each stretch, a turn can be twice as fast before it wraps.
+    path = centred(wrap(reads.phase_rad - channel_means(stretch, reads.phase_rad)[stretch]))
     leverage = np.bincount(stretch, t * t)
     sloped = 1.0 * (leverage > 1e-6)
     slopes = total(sloped)
@@ -54,7 +56,7 @@ def hop_jumps(reads: LinkReads, corrected: Floats, circular: bool) -> tuple[Ints
     """The link and the squared jump at each hop, from reads that are by link."""
     jumps = corrected[1:] - corrected[:-1]
     hops = (reads.channel[1:] != reads.channel[:-1]) & (reads.link[1:] == reads.link[:-1])
-    hops &= (reads.time_s[1:] - reads.time_s[:-1] < STRETCH_S) & np.isfinite(jumps)
+    hops &= (reads.time_s[1:] - reads.time_s[:-1] < HOP_GAP_S) & np.isfinite(jumps)
     return reads.link[1:][hops], (wrap(jumps[hops]) if circular else jumps[hops]) ** 2
 
 
