@@ -113,7 +113,7 @@ class ChannelMeans:
         return self._departure_of(self._values)
 
     def _departure_of(self, values: Floats) -> Floats:
-        return _departure(values, self._relative_mhz, self._circular) / self._scale
+        return _detrended(values, self._relative_mhz, self._circular) / self._scale
 
 
 def reader_ripple(means: Sequence[Floats], frequencies_mhz: Floats, circular: bool) -> Floats:
@@ -129,7 +129,7 @@ def ripples(offsets: Floats, frequencies_mhz: Floats, circular: bool) -> Floats:
     """How far each row of offsets lies off a smooth curve over frequency."""
     relative_mhz = _relative(frequencies_mhz)
     ((precision, _),) = _near_a_curve(relative_mhz, (READER_RIPPLE,))
-    departures = np.array([_departure(each, relative_mhz, circular) for each in offsets])
+    departures = np.array([_detrended(each, relative_mhz, circular) for each in offsets])
     return np.asarray(READER_RIPPLE**2 * departures @ precision)
 
 
@@ -171,7 +171,7 @@ def _delay_patterns(relative_mhz: tuple[float, ...]) -> Complexes:
     return np.asarray(np.exp(-2j * np.outer(SLOPES_RAD_PER_MHZ, relative_mhz)))
 
 
-def _departure(offsets: Floats, relative_mhz: tuple[float, ...], circular: bool) -> Floats:
+def _detrended(offsets: Floats, relative_mhz: tuple[float, ...], circular: bool) -> Floats:
     return _off_the_line(offsets, relative_mhz) if circular else offsets - offsets.mean()
 
 

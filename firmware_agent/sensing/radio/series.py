@@ -6,6 +6,7 @@ fitted again.
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from firmware_agent.records import Floats, Ints, Mask
 from firmware_agent.sensing.radio import grid, movement, noise, phase
 from firmware_agent.sensing.radio.hints import Hinter
 from firmware_agent.sensing.radio.hop_offsets import fit_offsets
+from firmware_agent.sensing.radio.offset_priors import Offsets
 from firmware_agent.sensing.radio.quantities import Quantity
 from firmware_agent.sensing.radio.read_log import MAX_CHANNELS, MAX_LINKS, LinkReads, ReadLog
 from firmware_agent.sensing.radio.ripple_memory import RippleMemory
@@ -133,21 +135,7 @@ class Series:
         if noise_sd > quantity.most_noise:
             self.sampled[link], self.offsets[link] = False, np.nan
             return
-        names = np.array(list(self._log.channels))
-        channels, index = _channels_of(reads, names)
-        _, antenna = list(self._log.links)[link]
-        memory = self._ripples[antenna]
-        offsets = fit_offsets(
-            reads.time_s,
-            index,
-            values,
-            replace(self._hints(quantity, link, channels), known=memory.recall(names[channels])),
-            noise_sd=noise_sd,
-            scale=quantity.breath_size,
-            circular=quantity.circular,
-            with_ripple=self._remembers and memory.wants(link, span_s, now_s),
-        )
-        memory.learn(link, names[channels], offsets, span_s, now_s)
+        channels, offsets = self._fit(link, reads, span_s, now_s)
         self.offsets[link] = np.nan
         self.offsets[link, channels] = offsets.values
         self.firmness[link] = 1 if offsets.smooth else 0.5 * (span_s >= SETTLED_S)
@@ -157,6 +145,31 @@ class Series:
             self._soonest_s[link] = now_s + CONFIRMED_PATIENCE * LOOSE_REFIT_S
             self._refit_at_s[link] = now_s + CONFIRMED_PATIENCE * REFIT_SHARE * span_s
         self._redraw(link, reads, span_s, now_s)
+
+    def _fit(
+        self, link: int, reads: LinkReads, span_s: float, now_s: float
+    ) -> tuple[Ints, Offsets]:
+        """The channels that were read, and their offsets."""
+        quantity, names = self.quantity, np.array(list(self._log.channels))
+        channels, index = _channels_of(reads, names)
+        hints = self._hints(quantity, link, channels)
+        fit = partial(
+            fit_offsets,
+            reads.time_s,
+            index,
+            quantity.of(reads),
+            noise_sd=float(self.read_noise[link]),
+            scale=quantity.breath_size,
+            circular=quantity.circular,
+        )
+        if not self._remembers:
+            return channels, fit(hints)
+        _, antenna = list(self._log.links)[link]
+        memory = self._ripples[antenna]
+        hints = replace(hints, known=memory.recall(names[channels]))
+        offsets = fit(hints, with_ripple=memory.wants(link, span_s, now_s))
+        memory.learn(link, names[channels], offsets, span_s, now_s)
+        return channels, offsets
 
     def _redraw(self, link: int, reads: LinkReads, span_s: float, now_s: float) -> None:
         quantity, corrected = self.quantity, self._corrected(reads)
