@@ -20,7 +20,8 @@ class Score:
     hours: float = 0.0
     pauses: int = 0
     missed: list[float] = field(default_factory=list)  # no apnea alarm in time
-    silent: list[float] = field(default_factory=list)  # of those, no `no_signal` either
+    silent: list[float] = field(default_factory=list)  # of those, no `no_signal` in time either
+    unsounded: list[float] = field(default_factory=list)  # of those, no sound at any time
     false_apnea: list[float] = field(default_factory=list)
     false_no_signal: list[float] = field(default_factory=list)
     rate_errors: list[float] = field(default_factory=list)  # infinite where none was given
@@ -52,13 +53,16 @@ def judge(
             )
         ]
 
+    silent = uncovered(apneas + blind)
+    sounded = {a for a, b in long_pauses for on, off in apneas + blind if a < on <= b}
     excused = [(a + after_s - 5, b + 3) for a, b in pauses if b - a >= after_s - 4]
     away = [(a, b + 5) for a, b in sleeper.away]
     return Score(
         hours=seconds / 3600,
         pauses=len(long_pauses),
         missed=uncovered(apneas),
-        silent=uncovered(apneas + blind),
+        silent=silent,
+        unsounded=[a for a in silent if a not in sounded],
         false_apnea=[t for t, _ in apneas if not any(a <= t <= b for a, b in excused)],
         false_no_signal=[t for t, _ in blind if not any(a <= t <= b for a, b in away + excused)],
         rate_errors=rate_errors(records, sleeper.breathing, sleeper.turns + sleeper.away).tolist(),

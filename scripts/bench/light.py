@@ -12,7 +12,6 @@ import numpy as np
 from bench.judging import judge
 from bench.shared import options, strangers, table_head, table_row, watched
 from firmware_agent.config import Alarms
-from firmware_agent.records import Alarm
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
 
@@ -24,14 +23,13 @@ COLUMNS = IN_TIME, LATE, SILENT, FALSE = "In time", "Late", "No sound", "False a
 def outcome(waveforms: list[Breathing], depth_mm: float, seed: int) -> Counter[str]:
     rng = np.random.default_rng(seed)
     breathing = waveforms[seed % len(waveforms)].with_pause(rng.uniform(100, 280), PAUSE_S)
-    ((start_s, end_s),) = breathing.pauses
+    ((_, end_s),) = breathing.pauses
     sleeper = Sleeper(
         "sleeper", breathing, CHEST_SHARE * depth_mm, depth_mm, rssi_dbm=rng.uniform(-55, -47)
     )
     records = watched(Scene((sleeper,), end_s, seed))
     score = judge(records, sleeper, end_s + 1, Alarms().apnea_after_s)
-    sounded = any(isinstance(r, Alarm) and r.active and r.t > start_s for r in records)
-    verdict = IN_TIME if not score.missed else LATE if sounded else SILENT
+    verdict = SILENT if score.unsounded else LATE if score.missed else IN_TIME
     return Counter({verdict: 1, FALSE: len(score.false_apnea + score.false_no_signal)})
 
 
