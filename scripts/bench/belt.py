@@ -31,6 +31,7 @@ VARIANTS = {
     "No HaLRTC": Stages(completion=False),
     "No CPD": Stages(cpd=False),
     "No pairs": Stages(pairs=False),
+    "No minimum variance": Stages(min_variance=False),
 }
 CONDITIONS: dict[str, dict[str, Any]] = {
     "City": {"road": "city"},

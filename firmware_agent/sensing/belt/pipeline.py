@@ -37,6 +37,7 @@ class Stages:
     completion: bool = True
     pairs: bool = True
     cpd: bool = True
+    min_variance: bool = True
 
 
 class BeltPipeline:
@@ -51,7 +52,7 @@ class BeltPipeline:
     def _restart(self) -> None:
         self._ripple = AbsorbedMotion()
         self._gaps = GapFiller()
-        self._weights = TagWeights(self._stages.pairs, self._stages.cpd)
+        self._weights = TagWeights(self._stages.pairs, self._stages.cpd, self._stages.min_variance)
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
         links, (phase,) = self._links, self._links.series

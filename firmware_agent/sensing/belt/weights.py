@@ -6,6 +6,7 @@ from firmware_agent.records import Floats, Ints
 from firmware_agent.sensing.belt import cpd, vibration
 from firmware_agent.sensing.belt.gaps import BIN_HZ
 from firmware_agent.sensing.belt.hankel import hankel
+from firmware_agent.sensing.belt.min_variance import MinVariance
 from firmware_agent.sensing.radio import grid
 
 CPD_HZ, SPAN_S, LAGS_S = 5, 30, 10  # the lags hold one breath at 6/min
@@ -15,15 +16,14 @@ MEMORY_S = 20.0  # longer than a turn of the wheel, shorter than a change of sea
 YOUNG_MEMORY_S = 3.0  # while the window fills, each estimate is much better than the last
 EVERY_S = 3  # once it is full, the weights change only slowly
 CALM_S, CALM_RATIO, CALM_POWER = 1.0, 1.0, 2
-OWN_MOTION_RAD = 0.008  # of one tag at breathing rates: noise and creep
-SWAY_PER_BOUNCE = 1.0  # a car sways at those rates about as far as it bounces
 
 
 class TagWeights:
     """Stepped once a second."""
 
-    def __init__(self, pairs: bool, decompose: bool) -> None:
-        self._pairs, self._decompose = pairs, decompose
+    def __init__(self, pairs: bool, decompose: bool, min_variance: bool) -> None:
+        self._pairs, self._decompose, self._cancels = pairs, decompose, min_variance
+        self._min_variance = MinVariance(0, CPD_HZ)
         self._factors: cpd.Factors | None = None
         self._weights: dict[int, float] = {}
         self._latest: Floats = np.zeros(0)
@@ -57,8 +57,10 @@ class TagWeights:
         before = _unit(np.linalg.lstsq(pairs.T, before)[0] @ pairs)
         found = _unit(pair_weights @ pairs)
         weights = _unit((1 - share) * before + share * np.copysign(1, found @ before) * found)
+        if tags.tolist() != list(self._weights):
+            self._min_variance = MinVariance(len(tags), CPD_HZ)
         self._weights = dict(zip(tags.tolist(), weights.tolist(), strict=True))
-        return _with_common_part(weights, swings, signals) if self._pairs else weights
+        return self._min_variance.step(weights, swings, share) if self._cancels else weights
 
     def _refined(self, tags: Ints, differences: Floats) -> cpd.Factors:
         tensor = hankel(differences, min(LAGS_S * CPD_HZ, differences.shape[1] // 2))
@@ -75,15 +77,6 @@ def _calmness(differences: Floats) -> Floats:
     """A weight for each moment, so that one pull at the wheel cannot outweigh many breaths."""
     power = grid.smooth(np.sum(differences**2, axis=0), CALM_S, CPD_HZ) + 1e-12
     return np.asarray(np.minimum(CALM_RATIO * np.median(power) / power, 1) ** CALM_POWER)
-
-
-def _with_common_part(weights: Floats, swings: Floats, signals: Floats) -> Floats:
-    """Differences lose the breath that all tags share. It is put back as far as the car is calm."""
-    breath = weights @ swings
-    gains = swings @ breath / (breath @ breath + 1e-12)
-    sway = SWAY_PER_BOUNCE * vibration.vibration_rad(signals, BIN_HZ)
-    kept = OWN_MOTION_RAD**2 / (OWN_MOTION_RAD**2 + len(gains) * sway**2)
-    return _unit(weights + kept * gains.mean())
 
 
 def _unit(vector: Floats) -> Floats:
