@@ -43,7 +43,9 @@ class MinVariance:
         weights = np.linalg.solve(loaded, (self._breath - self._rest) @ guide)
         if not weights.any():
             return last
-        self._weights = weights / np.copysign(np.linalg.norm(weights), weights @ self._breath @ last)
+        self._weights = weights / np.copysign(
+            np.linalg.norm(weights), weights @ self._breath @ last
+        )
         return self._weights
 
     def _lines(self, spectrum: Complexes) -> Floats:

@@ -5,20 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_agent.records import Floats, Ints, Mask
+from firmware_agent.sensing.breathing.counting import counts_of
 from firmware_agent.sensing.breathing.mixing import SAMPLES
 from firmware_agent.sensing.breathing.model import Labels
 from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, peak_shift, smooth
 
 LIKELY = 0.5  # that someone breathes, to hold back an alarm
-HINTED = 0.3  # that someone breathes, to wait longer for a first breath
+HINTED = 0.3  # that someone breathes, to wait longer for a first breath or count one in the rate
 HIDDEN = 0.4  # that a stretch is unseen, to leave it out of the rate
 SURE = 0.8  # to report a breath, which can end one
 # To believe in a person at all: so sure, for so many seconds, through so many breaths.
 FIRST_PROOFS = ((0.95, 12, 3), (0.75, 30, 8))
 FAINT_MARK, PLAIN_MARK = 0.15, 0.25  # heights of a possible breath, and of one to report
-# Towards the rate, a mark counts from nothing to a whole breath between these heights. So it does
-# between these shares of its neighbours' depth, as a ripple between two breaths is none.
-DOUBTFUL_MARKS, DOUBTFUL_SHARES = (0.2, 0.5), (0.3, 0.6)
 SLOWEST_S = 14.0  # a longer wait for the next breath is a pause, and says nothing of the rhythm
 EDGE_S = 0.8  # a mark nearer to the present may still move
 REVISED_S = 26.0  # hindsight can take breathing back for this long
@@ -70,22 +68,22 @@ class Breaths:
         times_s, chance = sample_times(now_s), local_mean(labels.breathing, 1.0)
         self._choose_sign(labels)
         at, peaks_s, heights = _marks(labels.top if self.sign > 0 else labels.bottom, times_s)
-        kept = (chance[at] > LIKELY) & (peaks_s < now_s - EDGE_S)
+        kept = (chance[at] > HINTED) & (peaks_s < now_s - EDGE_S)
         at, peaks_s, heights = at[kept], peaks_s[kept], heights[kept]
-        sure = (chance[at] > SURE) & (heights >= PLAIN_MARK)
-        counts = _counts(self.sign * swing, at, heights)
+        likely, sure = chance[at] > LIKELY, (chance[at] > SURE) & (heights >= PLAIN_MARK)
+        counts = counts_of(self.sign * swing, at, heights)
         hinted = bool(chance[-30 * GRID_HZ :].mean() > HINTED)
         if not self.found:
             calm = chance * (labels.restless < LIKELY)
             self.found = settled and any(
-                calm[-span_s * GRID_HZ : -GRID_HZ].mean() > least and counts.sum() >= breaths
+                calm[-span_s * GRID_HZ : -GRID_HZ].mean() > least and counts @ likely >= breaths
                 for least, span_s, breaths in FIRST_PROOFS
             )
             if not self.found:
                 return Seen(peaks_s[:0], heights[:0], sure[:0], hinted=hinted)
-            self._final_s = (float(peaks_s[0]),) * 2
+            self._final_s = (float(peaks_s[likely][0]),) * 2
 
-        self._follow_span(labels, chance, at, times_s)
+        self._follow_span(labels, chance, at[likely], times_s)
         counted = counts > 0
         period_s = _period_s(peaks_s[counts > 0.5])
         new_s = peaks_s[sure & (peaks_s > self._reported_s + min(0.55 * period_s, 2.0))]
@@ -144,19 +142,6 @@ def _marks(height: Floats, times_s: Floats) -> tuple[Ints, Floats, Floats]:
     at = np.setdiff1d(at, lower[joined], assume_unique=True) if joined.any() else at
     shift = peak_shift(even[at - 1], even[at], even[at + 1])
     return at, times_s[at] + shift / GRID_HZ, height[at]
-
-
-def _counts(swing: Floats, at: Ints, heights: Floats) -> Floats:
-    """How much of a breath each mark is."""
-    counts = np.interp(heights, DOUBTFUL_MARKS, (0, 1))
-    if len(at) < 2:
-        return counts
-    lows = np.minimum.reduceat(swing, np.append(0, at))
-    tops = swing[np.clip(at[:, None] + np.arange(-3, 4), 0, SAMPLES - 1)].max(axis=1)
-    depths = tops - (lows[:-1] + lows[1:]) / 2
-    beside = np.concatenate([depths[1:2], depths, depths[-2:-1]])
-    shares = depths / np.maximum(np.minimum(beside[:-2], beside[2:]), 1e-6)
-    return np.asarray(counts * np.interp(shares, DOUBTFUL_SHARES, (0, 1)))
 
 
 def _period_s(peaks_s: Floats) -> float:
