@@ -1,7 +1,8 @@
 """Tags on a seat belt in a moving car.
 
 Hop offsets are removed, HaLRTC fills the gaps, differences between tags cancel the vibration, and
-a CPD of their Hankel tensor tells how to mix them. The detector then times breaths on that mix.
+a CPD of their Hankel tensor finds the breath among them. The tags are mixed to keep that breath
+and the least of all else, and the detector times breaths on the mix.
 """
 
 from dataclasses import dataclass, replace

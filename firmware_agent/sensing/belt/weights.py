@@ -39,6 +39,8 @@ class TagWeights:
         return self._latest
 
     def _renewed(self, tags: Ints, signals: Floats, share: float) -> Floats:
+        if tags.tolist() != list(self._weights):
+            self._min_variance = MinVariance(len(tags), CPD_HZ)
         pairs = np.eye(len(tags))
         if self._pairs:
             pairs = vibration.pair_matrix(len(tags)) / vibration.vibration_gains(signals, BIN_HZ)
@@ -57,8 +59,6 @@ class TagWeights:
         before = _unit(np.linalg.lstsq(pairs.T, before)[0] @ pairs)
         found = _unit(pair_weights @ pairs)
         weights = _unit((1 - share) * before + share * np.copysign(1, found @ before) * found)
-        if tags.tolist() != list(self._weights):
-            self._min_variance = MinVariance(len(tags), CPD_HZ)
         self._weights = dict(zip(tags.tolist(), weights.tolist(), strict=True))
         return self._min_variance.step(weights, swings, share) if self._cancels else weights
 
