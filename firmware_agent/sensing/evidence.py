@@ -29,7 +29,7 @@ class Evidence:
     hinted: bool = False  # something like breathing has shown lately, sure or not
     # The start and end of the latest unbroken breathing. Hindsight can move the end back.
     breathing_s: tuple[float, float] | None = None
-    flat_s: int = 0  # how long the signal has been flat, whatever else is said here
+    flat_s: int = 0  # how long the signal has been flat or played back, whatever else is said here
     new_peaks_s: tuple[float, ...] = ()  # each breath is given once
     period_s: float = 4.0
     rate_bpm: float | None = None

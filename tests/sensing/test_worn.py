@@ -80,6 +80,12 @@ def test_light_breathing_in_step_with_the_hop_cycle_is_not_learnt_as_the_readers
     assert_alarmed_in_time(watch(scene), breathing)
 
 
+def test_offsets_that_play_a_breath_back_cannot_hide_a_long_pause():
+    breathing = Breathing.synthetic(130, 3 * 60 / 10.15, 10, variation=0.004).with_pause(120, 70)
+    scene = night(breathing, 185, {"seed": 10}, chest_mm=1.65, abdomen_mm=3)
+    assert {r.state for r in readings(watch(scene), 165)} == {"apnea"}
+
+
 def test_errors_in_the_offsets_do_not_pass_for_light_breathing_in_a_pause():
     breathing = Breathing.synthetic(170, 14.5, 7, variation=0.08).with_pause(150, 30)
     scene = night(breathing, scene={"seed": 7, "creep_mm": 0.05}, chest_mm=2.2, abdomen_mm=4)

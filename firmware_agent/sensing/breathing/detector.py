@@ -12,6 +12,7 @@ from firmware_agent.sensing.breathing.events import Events, Second
 from firmware_agent.sensing.breathing.features import NOISE_IN_BAND, Source, features, swing_of
 from firmware_agent.sensing.breathing.mixing import SAMPLES, Mix, Mixer
 from firmware_agent.sensing.breathing.model import Labels, Model, shipped_model
+from firmware_agent.sensing.breathing.playback import Playback
 from firmware_agent.sensing.evidence import LAG_S, LAGGED, WAVEFORM_S, Evidence
 from firmware_agent.sensing.radio.grid import GRID_HZ, smooth
 from firmware_agent.sensing.radio.traces import Traces
@@ -47,6 +48,7 @@ class Detector:
         self._backstop = backstop.Backstop(
             backstop.ECHO_NOISE_RATIO if source is Source.ECHO else backstop.NOISE_RATIO
         )
+        self._playback = Playback()
         self._events = Events()
         self._swings: deque[float] = deque(maxlen=USUAL_S)
         self._speed = np.zeros(SAMPLES)
@@ -97,6 +99,7 @@ class Detector:
         self._swing = swing = swing_of(mix.waveform)
         self._speed = np.concatenate([self._speed[GRID_HZ:], np.full(GRID_HZ, speed)])
         flat_s = self._measure(mix, swing, learn, sparse=bool(traces and traces.sparse))
+        flat_s = max(flat_s, self._played_back_s(traces, mix, swing))
         labels, seen = self._judge(mix, swing, now_s)
         depth = DEPTH_PER_RMS * max(self.usual, 1e-6)
         noise = NOISE_IN_BAND * float(mix.noise_sd[-1])
@@ -149,6 +152,11 @@ class Detector:
         if sparse:
             noise = min(noise, SPARSE_NOISE_SHARE * self.usual)
         return self._backstop.step(size, noise)
+
+    def _played_back_s(self, traces: Traces | None, mix: Mix, swing: Floats) -> int:
+        channels = traces.channels if traces and mix.seen.all() else None
+        noise = NOISE_IN_BAND * float(mix.noise_sd.mean())
+        return self._playback.step(swing, noise, None if channels is None else channels[-SAMPLES:])
 
     def _second(
         self, mix: Mix, swing: Floats, labels: Labels, period_s: float, opposed: bool

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_agent.records import Floats, Mask, Reads
+from firmware_agent.records import Floats, Ints, Mask, Reads
 from firmware_agent.sensing.radio import movement
-from firmware_agent.sensing.radio.grid import GRID_HZ
+from firmware_agent.sensing.radio.grid import GRID_HZ, grid_times
 from firmware_agent.sensing.radio.hints import Hinter
 from firmware_agent.sensing.radio.quantities import PHASE, RSSI, Quantity
 from firmware_agent.sensing.radio.read_log import MAX_LINKS, ReadLog
@@ -70,6 +70,10 @@ class Links:
         """The links whose offsets have stopped fitting, judged by phase where there is one."""
         first, last, links = self.series[0], self.series[-1], len(self.on_body)
         return np.where(first.sampled.any(axis=1), first.stale[:links], last.stale[:links])
+
+    def channels(self, now_s: float) -> Ints | None:
+        """The reader's channel at each sample of the traces, once there are reads."""
+        return self.log.channels_at(grid_times(now_s)) if len(self.log.reads) else None
 
     def refit_soon(self) -> None:
         for series in self.series:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from firmware_agent.records import Floats, Mask
+from firmware_agent.records import Floats, Ints, Mask
 from firmware_agent.sensing.radio.grid import bridged, smoothed_variance
 
 BRIDGE_S = 2.0  # shorter gaps between reads are interpolated
@@ -24,6 +24,7 @@ class Traces:
     firmness: Floats
     is_level: Mask  # it is an RSSI, not a phase
     sparse: bool = False  # samples are so few that quick or sharp breaths are measured as noise
+    channels: Ints | None = None  # the reader's at each sample, where playback is to be sought
 
     @classmethod
     def of(cls, values: Floats, sampled: Mask, density: Floats, firmness: float = 1.0) -> Self:

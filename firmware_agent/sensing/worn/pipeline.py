@@ -48,7 +48,7 @@ class WornPipeline:
             self._efforts = Efforts()
         for link in np.flatnonzero(stale).tolist():
             links.forget(link)
-        traces = self._traces()
+        traces = replace(self._traces(), channels=links.channels(now_s))
         effort = self._effort(traces)
         evidence = self._detector.step(traces, now_s, speed, effort.opposed)
         self._obstructed_s = (self._obstructed_s + 1) * (effort.opposed and not evidence.moving)
