@@ -76,10 +76,11 @@ class Reads:
     def of_tags(self, wanted: Callable[[str], object]) -> Self:
         epcs = self.epc.tolist()
         others = {epc for epc in set(epcs) if not wanted(epc)}
-        return self[np.array([epc not in others for epc in epcs])] if others else self
+        # By number, since a mask would be counted again for each column.
+        return self[np.flatnonzero([epc not in others for epc in epcs])] if others else self
 
     def __getitem__(self, which: slice | Mask | Ints) -> Self:
-        return type(self)(*(column[which] for column in self._columns()))
+        return type(self)(*[column[which] for column in self._columns()])
 
     def __len__(self) -> int:
         return len(self.time_s)

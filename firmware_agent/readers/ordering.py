@@ -56,6 +56,12 @@ def _on_one_clock(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]
     """Close up the steps of a clock that was restarted or set."""
     shift_s, latest_s = 0.0, math.nan
     for reads in batches:
+        shifted_s = reads.time_s + shift_s
+        steps_s = np.diff(shifted_s, prepend=latest_s)
+        if steps_s.min() >= 0 and steps_s.max() <= LONGEST_GAP_S:  # as nearly all batches are
+            latest_s = float(shifted_s[-1])
+            yield replace(reads, time_s=shifted_s)
+            continue
         times_s = reads.time_s.tolist()
         for row, own_s in enumerate(times_s):
             time_s = own_s + shift_s

@@ -14,8 +14,9 @@ def seconds_told(waves_a_cycle, size=0.7, channels=50, dwell=2, known=True):
     wave = size * np.sqrt(2) * np.sin(2 * np.pi * waves_a_cycle * sample / (channels * dwell))
     swing = wave + np.random.default_rng(0).normal(0, NOISE, len(sample))
     channel, playback = sample // dwell % channels, Playback()
+    noise = np.full(SAMPLES, NOISE)
     windows = (slice(first, first + SAMPLES) for first in (0, 10, 20))
-    return [playback.step(swing[w], NOISE, channel[w] if known else None) for w in windows]
+    return [playback.step(swing[w], noise, channel[w] if known else None) for w in windows]
 
 
 def test_a_light_wave_in_step_counts_as_flat_from_the_start_of_the_window():

@@ -1,5 +1,6 @@
 """Follows one person's breathing through a set of traces, whatever produced them."""
 
+import math
 from collections import deque
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from firmware_agent.sensing.breathing.mixing import SAMPLES, Mix, Mixer
 from firmware_agent.sensing.breathing.model import Labels, Model, shipped_model
 from firmware_agent.sensing.breathing.playback import Playback
 from firmware_agent.sensing.evidence import LAG_S, LAGGED, WAVEFORM_S, Evidence
-from firmware_agent.sensing.radio.grid import GRID_HZ, smooth
+from firmware_agent.sensing.radio.grid import GRID_HZ, smooth, variance
 from firmware_agent.sensing.radio.traces import Traces
 
 USUAL_S, USUAL_QUANTILE = 180, 0.6  # above a pause or a shallow minute, and below a fidget
@@ -66,14 +67,14 @@ class Detector:
     @property
     def faded(self) -> bool:
         """Whether the waveform has just weakened."""
-        recent = self._swing[-(UNFADED_S + FADED_S) * GRID_HZ :] ** 2
-        before, lately = np.split(recent, [UNFADED_S * GRID_HZ])
-        return bool(lately.mean() < FADED_SHARE**2 * before.mean())
+        recent = self._swing[-(UNFADED_S + FADED_S) * GRID_HZ :]
+        before, lately = recent[: UNFADED_S * GRID_HZ], recent[UNFADED_S * GRID_HZ :]
+        return bool(lately @ lately / FADED_S < FADED_SHARE**2 * (before @ before) / UNFADED_S)
 
     @property
     def weak(self) -> bool:
         """Whether the waveform is far smaller than usual, for however long."""
-        return bool(self._swing[-WEAK_S * GRID_HZ :].std() < WEAK_SHARE * self.usual)
+        return bool(variance(self._swing[-WEAK_S * GRID_HZ :]) < (WEAK_SHARE * self.usual) ** 2)
 
     @property
     def barely_seen(self) -> bool:
@@ -143,7 +144,7 @@ class Detector:
     def _measure(self, mix: Mix, swing: Floats, learn: bool, sparse: bool) -> int:
         """Note the size of the last seconds. Gives the time for which they have been flat."""
         last = slice(-backstop.SPAN_S * GRID_HZ, None)
-        size = float(np.sqrt(np.mean(swing[last] ** 2)))
+        size = math.sqrt(swing[last] @ swing[last] / len(swing[last]))
         if learn and mix.seen[last].all() and self._speed[last].max() < 1:
             self._swings.append(size)
             self.usual = sorted(self._swings)[int(USUAL_QUANTILE * len(self._swings))]
@@ -155,8 +156,7 @@ class Detector:
 
     def _played_back_s(self, traces: Traces | None, mix: Mix, swing: Floats) -> int:
         channels = traces.channels if traces and mix.seen.all() else None
-        noise = NOISE_IN_BAND * float(mix.noise_sd.mean())
-        return self._playback.step(swing, noise, None if channels is None else channels[-SAMPLES:])
+        return self._playback.step(swing, NOISE_IN_BAND * mix.noise_sd, channels)
 
     def _second(
         self, mix: Mix, swing: Floats, labels: Labels, period_s: float, opposed: bool

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_agent.records import Floats, Mask
-from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, local_power, smooth
+from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, local_power, smooth, variance
 from firmware_agent.sensing.radio.traces import Traces
 
 SAMPLES = 384  # the rate's 30 s and its lag, with a breath to spare
@@ -74,21 +74,20 @@ class Mixer:
         quick = smooth((swings - fine)[rows], HISS_S)
         weights = _weights(gains * units[:, 0], quick * units) * units[:, 0]
         # Where some traces are out of sight, the others stand in for them.
-        share = (weights * gains) @ seen[rows]
+        shares, seen, own = weights * gains, seen[rows], fine[rows]
+        share = shares @ seen
         stand_in = 1 / np.maximum(share, 0.05)
-        left_over = (fine[rows] - np.outer(gains, weights @ fine[rows] * stand_in)) * seen[rows]
-        stray = np.sqrt(np.sum((left_over * units) ** 2, axis=0) / max(len(rows) - 1, 1))
-        variance = (weights**2 * traces.density[rows] * GRID_HZ) @ seen[rows]
-        others = np.flatnonzero(~traces.on_body)
-        witnesses = fine[others] / np.sqrt(traces.density[others, None] + WANDER_DENSITY)
+        left_over = (own - gains[:, None] * (weights @ own * stand_in)) * seen
+        stray = np.sqrt(units[:, 0] ** 2 @ left_over**2 / max(len(rows) - 1, 1))
+        noise_power = (weights**2 * traces.density[rows] * GRID_HZ) @ seen
         return Mix(
             waveform=weights @ swings[rows] * stand_in,
-            noise_sd=np.sqrt(variance) * stand_in + 1e-3,
+            noise_sd=np.sqrt(noise_power) * stand_in + 1e-3,
             stray=stray / (np.linalg.norm(gains * units[:, 0]) + 1e-12),
-            witness=witnesses[witnesses.var(axis=1).argmax()] if len(others) else 0 * stray,
+            witness=_witness(fine, traces),
             seen=share > 0.05,
-            firmness=float(np.clip((weights * gains) @ traces.firmness[rows], 0, 1)),
-            level_share=float(np.clip((weights * gains) @ traces.is_level[rows], 0, 1)),
+            firmness=min(max(float(shares @ traces.firmness[rows]), 0), 1),
+            level_share=min(max(float(shares @ traces.is_level[rows]), 0), 1),
         )
 
     def _follow(self, swings: Floats, seen: Mask, density: Floats, every_s: int) -> None:
@@ -118,6 +117,14 @@ class Mixer:
         self._direction = direction / scale
 
 
+def _witness(fine: Floats, traces: Traces) -> Floats:
+    if traces.on_body.all():
+        return np.zeros(SAMPLES)
+    others = ~traces.on_body
+    witnesses = fine[others] / np.sqrt(traces.density[others, None] + WANDER_DENSITY)
+    return np.asarray(witnesses[variance(witnesses).argmax()])
+
+
 def _column(covariance: Floats) -> Floats:
     """A start that cannot miss the strongest motion."""
     column = covariance[covariance.diagonal().argmax()]
@@ -135,5 +142,5 @@ def _weights(gains: Floats, quick: Floats) -> Floats:
 
 def _trend(values: Floats, width_s: float) -> Floats:
     """Nearly `smooth`, at a cost that does not grow with the width."""
-    span_s = np.sqrt(6) * width_s
+    span_s = 6**0.5 * width_s
     return local_mean(local_mean(values, span_s), span_s)

@@ -41,7 +41,7 @@ class Labels:
 
     def later(self) -> "Labels":
         """A second on, if nothing has changed."""
-        return Labels(*np.array(list(vars(self).values()))[:, _SHIFTED])
+        return Labels(*np.array(list(vars(self).values())).take(_SHIFTED, axis=1))
 
     def after(self, earlier: "Labels") -> "Labels":
         """Averaged with the labels of a second ago, so that one odd window decides nothing."""

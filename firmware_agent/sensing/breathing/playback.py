@@ -8,7 +8,7 @@ from such errors, so they do not count as shown either.
 import numpy as np
 
 from firmware_agent.records import Floats, Ints
-from firmware_agent.sensing.radio.grid import GRID_HZ
+from firmware_agent.sensing.radio.grid import GRID_HZ, variance
 
 LEAST_VISITS = 3.0  # to each channel; with fewer, much of any waveform repeats by chance
 MOST_SWING = 1.1  # RMS, about 2 mm from top to bottom; no larger playback was seen
@@ -23,11 +23,14 @@ class Playback:
     def __init__(self) -> None:
         self._seconds = 0
 
-    def step(self, swing: Floats, noise: float, channels: Ints | None) -> int:
-        """Take a window with the RMS of its noise, and each sample's channel if all are seen."""
-        size = float(swing.std())
-        limit = min(NOISE_RATIO * noise, UNREPEATED_SHARE * size) * (SLACK if self._seconds else 1)
-        repeats = channels is not None and size < MOST_SWING and _rest(swing, channels) < limit
+    def step(self, swing: Floats, noise: Floats, channels: Ints | None) -> int:
+        """Take a window, with each sample's noise and, if all were seen, its channel."""
+        size, repeats = float(variance(swing)) ** 0.5, False
+        if channels is not None and size < MOST_SWING:
+            limit = min(NOISE_RATIO * float(noise.mean()), UNREPEATED_SHARE * size)
+            repeats = _rest(swing, channels[-len(swing) :]) < limit * (
+                SLACK if self._seconds else 1
+            )
         self._seconds = max(self._seconds + 1, len(swing) // GRID_HZ) if repeats else 0
         return self._seconds
 

@@ -23,7 +23,7 @@ def rate_bpm(
     kept = np.arange(whole[0], whole[-1])
     if hidden is not None and not hidden[kept].all():
         kept = kept[~hidden[kept]]
-    rate = 60 * float(counts[kept].sum() / np.diff(peaks_s)[kept].sum())
+    rate = 60 * float(counts[kept].sum() / (peaks_s[kept + 1] - peaks_s[kept]).sum())
     # Timing jitter carries a rate at either end of the range a little past it.
     if not 0.85 * MIN_BPM <= rate <= 1.15 * MAX_BPM:
         return None

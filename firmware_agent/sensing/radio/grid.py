@@ -1,6 +1,6 @@
 """The regular time grid that traces share, and smoothing on it."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.ndimage import correlate1d, maximum_filter1d, uniform_filter1d
@@ -14,7 +14,7 @@ SAMPLES = GRID_HZ * WINDOW_S
 
 def grid_times(now_s: float, hz: int = GRID_HZ) -> Floats:
     """The middle of each sample in the window that ends at `now_s`."""
-    return now_s - WINDOW_S + (np.arange(WINDOW_S * hz, dtype=float) + 0.5) / hz
+    return now_s - WINDOW_S + _middles_s(hz)
 
 
 def resample(
@@ -64,6 +64,13 @@ def local_rms(values: Floats, span_s: float) -> Floats:
     return np.sqrt(local_power(values**2, span_s))
 
 
+def variance(values: Floats) -> Floats:
+    """Along the last axis. On arrays this small, numpy's own spends longer on its options."""
+    count = values.shape[-1]
+    centred = values - np.add.reduce(values, -1, keepdims=True) / count
+    return np.asarray(np.vecdot(centred, centred) / count)
+
+
 def smoothed_variance(density: Floats, width_s: float) -> Floats:
     """What `smooth` leaves of white noise whose one-second mean has the variance `density`."""
     return np.asarray(density / (2 * np.sqrt(np.pi) * width_s))
@@ -72,6 +79,11 @@ def smoothed_variance(density: Floats, width_s: float) -> Floats:
 def peak_shift(before: Floats, top: Floats, after: Floats) -> Floats:
     """How many samples after `top` a parabola through the three has its peak."""
     return np.asarray(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12))
+
+
+@cache
+def _middles_s(hz: int) -> Floats:
+    return (np.arange(WINDOW_S * hz, dtype=float) + 0.5) / hz
 
 
 @lru_cache(maxsize=64)

@@ -10,7 +10,7 @@ GUIDE_READS = 5  # enough to outvote one wild read
 
 def wrap(phase_rad: Floats) -> Floats:
     """The same phase between -pi/2 and pi/2."""
-    return phase_rad - np.pi * np.round(phase_rad / np.pi)
+    return phase_rad - np.pi * np.rint(phase_rad / np.pi)
 
 
 def centred(phase_rad: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The last minute of one person's reads. A link is one tag as one antenna sees it."""
 
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Self, TypeVar
 
 import numpy as np
@@ -25,7 +26,7 @@ class LinkReads:
     rssi_dbm: Floats
 
     def __getitem__(self, which: slice | Mask | Ints) -> Self:
-        return type(self)(*(column[which] for column in vars(self).values()))
+        return type(self)(*[column[which] for column in vars(self).values()])
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -51,7 +52,7 @@ class ReadLog:
     def add(self, reads: Reads, now_s: float) -> LinkReads:
         """Take one second's reads, and give them back numbered."""
         known = np.isfinite(reads.frequency_mhz)
-        names = np.where(known, np.round(reads.frequency_mhz * 1000), -reads.channel)
+        names = np.where(known, np.rint(reads.frequency_mhz * 1000), -reads.channel)
         pairs = list(zip(reads.epc.tolist(), reads.antenna.tolist(), strict=True))
         link = _numbered(pairs, self.links, MAX_LINKS)
         channel = _numbered(names.astype(int).tolist(), self.channels, MAX_CHANNELS)
@@ -84,4 +85,4 @@ def _numbered(names: list[_Name], numbers: dict[_Name, int], most: int) -> Ints:
     """Names past the limit get -1."""
     for name in sorted(set(names) - numbers.keys())[: most - len(numbers)]:
         numbers[name] = len(numbers)
-    return np.array([numbers.get(name, -1) for name in names], np.int64)
+    return np.fromiter(map(numbers.get, names, repeat(-1)), np.int64, len(names))

@@ -76,7 +76,7 @@ class Series:
         placed = self._extend(new, now_s)
         self._watch_jumps(by_link, now_s)
         on_new_channels = given > 2 * placed + 3
-        faded = self.values[:, -FADED_S * self._hz :].var(axis=1) < self._faded_below[:links]
+        faded = grid.variance(self.values[:, -FADED_S * self._hz :]) < self._faded_below[:links]
         faded &= now_s >= self._soonest_s[:links]
         due = (given > 0) & (faded | (now_s >= self._refit_at_s[:links]))
         for link in np.flatnonzero(due | on_new_channels).tolist():
@@ -101,18 +101,19 @@ class Series:
             means = np.arctan2(sums(np.sin(2 * corrected)), sums(np.cos(2 * corrected))) / 2
         else:
             means = sums(corrected) / np.maximum(counts, 1)
-        latest = np.maximum.accumulate((counts > 0) * np.arange(1, hz + 1), axis=1)
+        filled = counts > 0
+        latest = np.maximum.accumulate(filled * np.arange(1, hz + 1), axis=1)
         held = np.concatenate([level, means], axis=1)[np.arange(links)[:, None], latest]
         if self.quantity.circular:
             steps = phase.wrap(held - np.concatenate([level, held[:, :-1]], axis=1))
             held = level + steps.cumsum(axis=1)
         self.values = np.concatenate([self.values[:, hz:], held], axis=1)
-        self.sampled = np.concatenate([self.sampled[:, hz:], counts > 0], axis=1)
+        self.sampled = np.concatenate([self.sampled[:, hz:], filled], axis=1)
         _draw_lines(self.values[:, -LINE_S * hz :], self.sampled[:, -LINE_S * hz :])
-        return np.asarray(counts.sum(axis=1), dtype=np.int64)
+        return np.bincount(link, minlength=links)
 
     def _watch_jumps(self, by_link: LinkReads, now_s: float) -> None:
-        if np.isinf(self._jump_limit).all():
+        if self._jump_limit.min() == np.inf:
             return
         link, jumps = movement.hop_jumps(by_link, self._corrected(by_link), self.quantity.circular)
         hops = np.bincount(link, minlength=MAX_LINKS)

@@ -1,5 +1,6 @@
 """Compares chest and abdomen, as a sleep laboratory does with its two belts."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ class Efforts:
     def upright(self, motion_mm: Floats, breathing: Floats) -> Floats:
         """Turned so that the abdomen rises when that second of `breathing` does."""
         self._agreement += motion_mm[1] @ breathing - self._agreement / MEMORY_S
-        return np.asarray(np.copysign(1, self._agreement) * motion_mm)
+        return np.asarray(math.copysign(1, self._agreement) * motion_mm)
 
     def step(self, traces: Traces, chest: Mask, abdomen: Mask) -> Effort:
         """`chest` and `abdomen` mark the rows of the tags at each."""
@@ -54,10 +55,10 @@ class Efforts:
                 self._rows, self._usual, self._seconds = rows, 0.0, 0
         swings = band(traces.values[self._rows, -(SPAN_S + LAG_S) * GRID_HZ :], *BAND_S)
         lately = swings[:, -SPAN_S * GRID_HZ :]
-        (first, shared), (_, second) = lately @ lately.T / lately.shape[1]
-        powers, sign = np.array([first, second]), np.copysign(1, self._usual)
-        correlation = shared / np.sqrt(first * second + 1e-12)
-        deep = not self._seconds or np.all(powers > LEAST_SHARE**2 * self._powers)
+        (first, shared), (_, second) = (lately @ lately.T / lately.shape[1]).tolist()
+        powers, sign = np.array([first, second]), math.copysign(1, self._usual)
+        correlation = shared / math.sqrt(first * second + 1e-12)
+        deep = not self._seconds or (powers > LEAST_SHARE**2 * self._powers).all()
         sure = deep and min(powers / traces.noise_variance(BAND_S[0])[self._rows]) > SURE_RATIO**2
         begins = sure and abs(self._usual) > TOGETHER and correlation * sign < AGAINST
         self._opposed = opposed = bool(
