@@ -28,9 +28,8 @@ class Playback:
         size, repeats = float(variance(swing)) ** 0.5, False
         if channels is not None and size < MOST_SWING:
             limit = min(NOISE_RATIO * float(noise.mean()), UNREPEATED_SHARE * size)
-            repeats = _rest(swing, channels[-len(swing) :]) < limit * (
-                SLACK if self._seconds else 1
-            )
+            slack = SLACK if self._seconds else 1
+            repeats = _rest(swing, channels[-len(swing) :]) < slack * limit
         self._seconds = max(self._seconds + 1, len(swing) // GRID_HZ) if repeats else 0
         return self._seconds
 
