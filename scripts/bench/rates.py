@@ -1,6 +1,6 @@
 """The rate's error on people whom the model was not trained on, by way of sensing.
 
-Every other one of them was looked at during development, so the rest are also given alone.
+Every other one of them was used during development, so the rest are also given alone.
 """
 
 from collections.abc import Callable
