@@ -22,6 +22,8 @@ STILL_WEIGHT = 1.5  # a missed pause is worse than a false alarm
 MARK_WEIGHT, SIDE_WEIGHT = 1.5, 0.1
 FAINT_SIZE, FAINT_SHARE, FAINT_REPEATS = -0.4, 0.25, 3  # under 45 % of the usual, for 10 s
 REPORTS = 10
+# Short numbers are faster on a processor that has them, and many times slower on any other.
+HAS_BFLOAT16 = any(has for name, has in torch.cpu.get_capabilities().items() if "bf16" in name)
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ def _stretched(rows: Tensor, context: Tensor, targets: Tensor) -> tuple[Tensor, 
 def _losses(
     network: nn.Module, rows: Tensor, context: Tensor, targets: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    with torch.autocast("cpu", torch.bfloat16):
+    with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
         logits = network(rows, context)
     logits, targets = (each.float().permute(2, 0, 1).contiguous() for each in (logits, targets))
     states, _, _, marked, upright, restless = targets
