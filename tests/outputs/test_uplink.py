@@ -172,8 +172,13 @@ def test_two_units_of_one_name_say_so(broker, monkeypatch):
         wait_for(broker.listen("breathwatch/cot/status").__len__)
         monkeypatch.setattr(names, "hardware_id", lambda: "another board")
         with unit(broker.url) as second:
-            problem = wait_for(lambda: first() or second() or first.reporter.problems()["uplink"])
-    assert "uplink.device" in problem
+
+            def clash_is_named():  # each throws the other off, so other problems come and go
+                first()
+                second()
+                return "uplink.device" in (first.reporter.problems()["uplink"] or "")
+
+            assert wait_for(clash_is_named)
 
 
 def test_the_broker_can_say_that_the_car_moves(broker):
