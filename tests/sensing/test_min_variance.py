@@ -20,7 +20,7 @@ def belt(seed):
 
 
 def followed(swings, rough):
-    follower, ends = MinVariance(len(swings), HZ), range(WINDOW, swings.shape[1], 3 * HZ)
+    follower, ends = MinVariance(HZ), range(WINDOW, swings.shape[1], 3 * HZ)
     return np.array(
         [follower.step(rough(i), swings[:, end - WINDOW : end], 0.15) for i, end in enumerate(ends)]
     )

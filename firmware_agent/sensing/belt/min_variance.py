@@ -9,8 +9,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from firmware_agent.records import Complexes, Floats
+from firmware_agent.sensing.belt.vibration import SPECTRUM_POINTS
 
-SPECTRUM_POINTS = 256
 BAND_HZ = (0.08, 1.2)
 FLOOR_UP_TO_HZ = 0.8  # quicker motion is mostly smoothed away, and would give too low a floor
 LINE_HZ = 0.03  # what half a minute can resolve
@@ -22,12 +22,13 @@ LOADING = 0.2
 class MinVariance:
     """For one set of tags."""
 
-    def __init__(self, tags: int, sample_hz: float) -> None:
+    def __init__(self, sample_hz: float) -> None:
         hz = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / sample_hz)
         self._band = (hz > BAND_HZ[0]) & (hz < BAND_HZ[1])
         self._hz = hz[self._band]
         # Covariances between the tags, at the breath's rates and at the others.
-        self._breath, self._rest = np.zeros((2, tags, tags))
+        self._breath: Floats = np.zeros((1, 1))
+        self._rest: Floats = np.zeros((1, 1))
         self._weights: Floats | None = None
 
     def step(self, rough: Floats, swings: Floats, share: float) -> Floats:
@@ -35,8 +36,8 @@ class MinVariance:
         spectra = np.fft.rfft(swings, SPECTRUM_POINTS)[:, self._band]
         last = rough if self._weights is None else self._weights
         # The rough weights follow the strongest motion, which for a while may be a passenger's.
-        guide = max(last, rough, key=lambda weights: self._lines(weights @ spectra).max())
-        lines = self._lines(guide @ spectra)
+        guides = [(weights, self._lines(weights @ spectra)) for weights in (last, rough)]
+        guide, lines = max(guides, key=lambda each: each[1].max())
         self._learn(spectra, lines / (lines + BREATH_RATIO), share)
         own_motion = np.linalg.eigvalsh(self._rest)[: max(len(rough) - 1, 1)].mean()
         loaded = self._rest + (LOADING * own_motion + 1e-12) * np.eye(len(rough))
@@ -57,8 +58,8 @@ class MinVariance:
         breath, rest = _covariance(spectra, breath_shares), _covariance(spectra, 1 - breath_shares)
         # Each window counts alike, so that one rough stretch of road does not fill the memory.
         size = np.trace(rest) + 1e-30
-        self._breath += share * (breath / size - self._breath)
-        self._rest += share * (rest / size - self._rest)
+        self._breath = (1 - share) * self._breath + share * breath / size
+        self._rest = (1 - share) * self._rest + share * rest / size
 
 
 def _covariance(spectra: Complexes, shares: Floats) -> Floats:

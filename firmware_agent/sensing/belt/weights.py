@@ -23,7 +23,7 @@ class TagWeights:
 
     def __init__(self, pairs: bool, decompose: bool, min_variance: bool) -> None:
         self._pairs, self._decompose, self._cancels = pairs, decompose, min_variance
-        self._min_variance = MinVariance(0, CPD_HZ)
+        self._min_variance = MinVariance(CPD_HZ)
         self._factors: cpd.Factors | None = None
         self._weights: dict[int, float] = {}
         self._latest: Floats = np.zeros(0)
@@ -33,14 +33,14 @@ class TagWeights:
         """One weight for each tag, of unit length in all."""
         self._waited_s += 1
         young = signals.shape[1] < SPAN_S * BIN_HZ
-        if young or self._waited_s >= EVERY_S or tags.tolist() != list(self._weights):
+        if other_tags := tags.tolist() != list(self._weights):
+            self._min_variance, self._factors = MinVariance(CPD_HZ), None
+        if young or other_tags or self._waited_s >= EVERY_S:
             share = 1 / YOUNG_MEMORY_S if young else self._waited_s / MEMORY_S
             self._latest, self._waited_s = self._renewed(tags, signals, share), 0
         return self._latest
 
     def _renewed(self, tags: Ints, signals: Floats, share: float) -> Floats:
-        if tags.tolist() != list(self._weights):
-            self._min_variance = MinVariance(len(tags), CPD_HZ)
         pairs = np.eye(len(tags))
         if self._pairs:
             pairs = vibration.pair_matrix(len(tags)) / vibration.vibration_gains(signals, BIN_HZ)
@@ -50,7 +50,7 @@ class TagWeights:
         swings *= _calmness(pairs @ swings)
         differences = pairs @ swings
         if self._decompose:
-            pair_weights = vibration.breathing_weights(self._refined(tags, differences), CPD_HZ)
+            pair_weights = vibration.breathing_weights(self._refined(differences), CPD_HZ)
         else:
             pair_weights = np.eye(len(pairs))[np.argmax(differences.var(axis=1))]
 
@@ -62,10 +62,10 @@ class TagWeights:
         self._weights = dict(zip(tags.tolist(), weights.tolist(), strict=True))
         return self._min_variance.step(weights, swings, share) if self._cancels else weights
 
-    def _refined(self, tags: Ints, differences: Floats) -> cpd.Factors:
+    def _refined(self, differences: Floats) -> cpd.Factors:
         tensor = hankel(differences, min(LAGS_S * CPD_HZ, differences.shape[1] // 2))
         last = self._factors
-        if last is None or tags.tolist() != list(self._weights) or len(last.lag) != len(tensor):
+        if last is None or len(last.lag) != len(tensor):
             lag, pair = cpd.cold_start(tensor, RANK)
         else:
             lag, pair = last.lag, last.pair

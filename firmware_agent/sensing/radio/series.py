@@ -136,7 +136,7 @@ class Series:
         if noise_sd > quantity.most_noise:
             self.sampled[link], self.offsets[link] = False, np.nan
             return
-        channels, offsets = self._fit(link, reads, span_s, now_s)
+        channels, offsets = self._fit(link, reads, values, span_s, now_s)
         self.offsets[link] = np.nan
         self.offsets[link, channels] = offsets.values
         self.firmness[link] = 1 if offsets.smooth else 0.5 * (span_s >= SETTLED_S)
@@ -148,7 +148,7 @@ class Series:
         self._redraw(link, reads, span_s, now_s)
 
     def _fit(
-        self, link: int, reads: LinkReads, span_s: float, now_s: float
+        self, link: int, reads: LinkReads, values: Floats, span_s: float, now_s: float
     ) -> tuple[Ints, Offsets]:
         """The channels that were read, and their offsets."""
         quantity, names = self.quantity, np.array(list(self._log.channels))
@@ -158,7 +158,7 @@ class Series:
             fit_offsets,
             reads.time_s,
             index,
-            quantity.of(reads),
+            values,
             noise_sd=float(self.read_noise[link]),
             scale=quantity.breath_size,
             circular=quantity.circular,
