@@ -54,7 +54,12 @@ def judge(
         ]
 
     silent = uncovered(apneas + blind)
-    sounded = {a for a, b in long_pauses for on, off in apneas + blind if a < on <= b}
+    sounded = {
+        a
+        for a, b in long_pauses
+        for on, off in apneas + blind
+        if on <= b and (on > a or off > a + after_s)
+    }
     excused = [(a + after_s - 5, b + 3) for a, b in pauses if b - a >= after_s - 4]
     away = [(a, b + 5) for a, b in sleeper.away]
     return Score(
