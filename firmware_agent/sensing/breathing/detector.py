@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_agent.records import Floats, Mask
-from firmware_agent.sensing.breathing import backstop, rate
+from firmware_agent.sensing.breathing import rate
+from firmware_agent.sensing.breathing.backstop import Backstop
 from firmware_agent.sensing.breathing.breaths import HINTED, Breaths, Seen, sample_times
 from firmware_agent.sensing.breathing.events import Events, Second
 from firmware_agent.sensing.breathing.features import NOISE_IN_BAND, Source, features, swing_of
@@ -18,6 +19,7 @@ from firmware_agent.sensing.evidence import LAG_S, LAGGED, WAVEFORM_S, Evidence
 from firmware_agent.sensing.radio.grid import GRID_HZ, smooth, variance
 from firmware_agent.sensing.radio.traces import Traces
 
+SIZE_S = 6  # half of the slowest breath
 USUAL_S, USUAL_QUANTILE = 180, 0.6  # above a pause or a shallow minute, and below a fidget
 QUIET_S = 6.0  # after this long without breathing nothing is learnt, so a pause never looks normal
 SURE_S = 2  # sight and movement are judged on this much, so that a jolt is no movement
@@ -46,9 +48,7 @@ class Detector:
         self._model = model or shipped_model()
         self._mixer = Mixer()
         self._breaths = Breaths()
-        self._backstop = backstop.Backstop(
-            backstop.ECHO_NOISE_RATIO if source is Source.ECHO else backstop.NOISE_RATIO
-        )
+        self._backstop = Backstop()
         self._playback = Playback()
         self._events = Events()
         self._swings: deque[float] = deque(maxlen=USUAL_S)
@@ -79,7 +79,7 @@ class Detector:
     @property
     def barely_seen(self) -> bool:
         """Whether the model inclines to breathing in a waveform that is hardly above its noise."""
-        last = slice(-backstop.SPAN_S * GRID_HZ, None)
+        last = slice(-SIZE_S * GRID_HZ, None)
         return bool(
             self._faint and self._latest and self._latest[0].breathing[last].mean() > HINTED
         )
@@ -143,7 +143,7 @@ class Detector:
 
     def _measure(self, mix: Mix, swing: Floats, learn: bool, sparse: bool) -> int:
         """Note the size of the last seconds. Gives the time for which they have been flat."""
-        last = slice(-backstop.SPAN_S * GRID_HZ, None)
+        last = slice(-SIZE_S * GRID_HZ, None)
         size = math.sqrt(swing[last] @ swing[last] / len(swing[last]))
         if learn and mix.seen[last].all() and self._speed[last].max() < 1:
             self._swings.append(size)
@@ -152,7 +152,7 @@ class Detector:
         self._faint = size < FAINT_RATIO * noise
         if sparse:
             noise = min(noise, SPARSE_NOISE_SHARE * self.usual)
-        return self._backstop.step(size, noise)
+        return self._backstop.step(mix.waveform, noise)
 
     def _played_back_s(self, traces: Traces | None, mix: Mix, swing: Floats) -> int:
         channels = traces.channels if traces and mix.seen.all() else None
