@@ -1,31 +1,35 @@
 """Warns when a driver's breathing has stayed slower than their own baseline.
 
-The test is Page's cumulative sum, in units of this driver's own variability. The marker, a fall
-of about 3/min, has not been tried on drowsy people here.
+It compares two samples of breaths: those of the last minutes, and those of the trip's start. The
+more this driver's pace wanders, the longer the first must be, and the further the two must differ.
+The marker, a fall of about 3/min, has not been tried on drowsy people here.
 """
 
+import math
 from collections import deque
-from collections.abc import Sequence
-from itertools import pairwise
-from statistics import fmean, median, quantiles
+from collections.abc import Iterable, Sequence
+from itertools import chain, pairwise
+from statistics import fmean, quantiles
+from typing import TypeAlias
 
-PACE_S, EVERY_S = 60, 30  # a pace is taken over this long, and this often
-LEAST_BREATHS = 6
+BLOCK_S = 30  # breaths are gathered, and judged, in blocks this long
+SLOWEST_S = 15.0  # with no breath for longer, the seconds do not count
+LEAST_QUALITY = 0.25
 # Words, sighs and missed breaths make some breaths long, but drowsiness slows the quick ones too.
 # So the pace is the mean rate of the breaths between these ranks.
 PACE_RANKS = (0.6, 0.9)
-LEAST_PACES = 12  # before anything is judged
-YOUNG_PACES = 40  # with fewer, the baseline may be up to a spread off
-MOST_PACES = 60  # 30 minutes; the baseline then stands, so that a slow slide cannot drag it down
-USUAL_SPREAD_BPM = 1.0  # of the pace, among awake drivers; a driver's own counts as much as this
-LIMIT = 4.5  # of the sum, for a warning
-# One step's reach: a warning takes five slow paces, and a few miscounted breaths do not undo them.
-LEAST_STEP, MOST_STEP, MOST_SUM = -1.0, 1.0, LIMIT + 1.0
+# Of the baseline. After 30 minutes it stands, so that a slow slide cannot drag it down.
+LEAST_BLOCKS, MOST_BLOCKS = 12, 60
+# The stretch that is judged. An awake driver's dips are deep, but seldom last over three minutes.
+SHORTEST_BLOCKS, LONGEST_BLOCKS, BLOCKS_PER_BPM_OF_SPREAD = 7, 11, 11
+LEAST_SPREAD_BPM = 0.4  # a few minutes can be steadier by chance
+LIMIT_SPREADS = 0.4  # past half the fall, for a warning; `scripts/measure drives` chooses it
 LEVEL_S = (30, 90, 150)  # of being over the limit, plus the first: the chirp, warning and alarm
 LEVEL_MARGIN_S = 25  # a level holds until this much of it has been worked off
 RECOVERY_RATE = 0.75  # of the pace at which those seconds build up
 LEAST_TRIPS = 3  # remembered, before a slow start is remarked on
-LEAST_QUALITY = 0.25
+
+_Block: TypeAlias = list[float]  # the rate of each breath
 
 
 class Drowsiness:
@@ -33,13 +37,16 @@ class Drowsiness:
 
     def __init__(self, fall_bpm: float, earlier_bpm: Sequence[float] = ()) -> None:
         self._fall_bpm, self._earlier_bpm = fall_bpm, earlier_bpm
-        self._peaks_s: deque[float] = deque()
-        self._learnt: list[float] = []
-        self._held: list[float] = []  # learnt only if the sum comes back to nothing
+        self._peak_s = -math.inf
+        self._block: _Block = []
+        self._recent: deque[_Block] = deque(maxlen=LONGEST_BLOCKS)
+        self._learnt: list[_Block] = []
+        self._spread_bpm = LEAST_SPREAD_BPM
+        self._blocks_since_slow = math.inf
         self._usable_s = 0
         self._slow_s = 0.0
-        self._falling = False
-        self.sum = 0.0
+        self._slow = self._still_slow = False
+        self.fall_spreads = -math.inf  # how far the pace is past half the fall
         self.baseline_bpm: float | None = None
         self.lowest_bpm: float | None = None
         self.judged_s = 0
@@ -49,49 +56,63 @@ class Drowsiness:
         """Take one second of driving."""
         if quality < LEAST_QUALITY:
             return
-        self._peaks_s.extend(new_peaks_s)
-        while self._peaks_s and self._peaks_s[0] < now_s - PACE_S:
-            self._peaks_s.popleft()
-        if len(self._peaks_s) < LEAST_BREATHS:
+        for peak_s in new_peaks_s:
+            self._block.append(60 / (peak_s - self._peak_s))
+            self._peak_s = peak_s
+        if now_s - self._peak_s > SLOWEST_S:
             return
         self._usable_s += 1
-        if self._usable_s % EVERY_S == 0:
-            self._judge(_pace_bpm(self._peaks_s))
+        if self._usable_s % BLOCK_S == 0 and self._block:
+            self._take(self._block)
+            self._block = []
         self.judged_s += self.baseline_bpm is not None
-        if self.sum >= LIMIT and self._falling:
-            self._add(max(1.0, LEVEL_S[0] - self._slow_s))
-        elif self.sum < LIMIT:
+        if not self._slow:
             self._add(-RECOVERY_RATE)
+        elif self._still_slow or not self.level:
+            self._add(max(1.0, LEVEL_S[0] - self._slow_s))
 
     def rest(self) -> None:
         """Take one second of a standstill."""
-        self.sum = 0.0
+        self._recent.clear()
+        self._slow = False
         self._add(-RECOVERY_RATE)
 
-    def _judge(self, pace_bpm: float) -> None:
-        if self.baseline_bpm is not None:
-            self.lowest_bpm = min(pace_bpm, self.lowest_bpm or pace_bpm)
-            # Half the fall is where slowed and unchanged breathing are equally likely.
-            beyond_bpm = self.baseline_bpm - pace_bpm - self._fall_bpm / 2
-            doubt = max(1 - len(self._learnt) / YOUNG_PACES, 0)
-            step = min(max(beyond_bpm / self._spread_bpm() - doubt, LEAST_STEP), MOST_STEP)
-            self.sum, self._falling = min(max(self.sum + step, 0.0), MOST_SUM), step > 0
-        self._held = [] if self.level else [*self._held, pace_bpm]
-        if self.sum == 0:
-            self._learnt, self._held = (self._learnt + self._held)[:MOST_PACES], []
-        if len(self._learnt) >= LEAST_PACES:
-            first, self.baseline_bpm = self.baseline_bpm is None, median(self._learnt)
-            if first and self._slower_than_ever(self.baseline_bpm):
+    def _take(self, block: _Block) -> None:
+        if self.baseline_bpm is None:
+            self._learn(block)
+            if self._slower_than_ever():
                 self._add(LEVEL_S[0])  # one chirp and no more, as it may be another driver
+            return
+        if len(self._recent) == LONGEST_BLOCKS <= self._blocks_since_slow:
+            self._learn(self._recent[0])
+        self._recent.append(block)
+        self._judge(self.baseline_bpm, list(self._recent))
+        self._blocks_since_slow = 0 if self._slow else self._blocks_since_slow + 1
 
-    def _slower_than_ever(self, baseline_bpm: float) -> bool:
-        known = len(self._earlier_bpm) >= LEAST_TRIPS
-        return known and baseline_bpm <= min(self._earlier_bpm) - self._fall_bpm
+    def _learn(self, block: _Block) -> None:
+        if len(self._learnt) < MOST_BLOCKS:
+            self._learnt.append(block)
+            if len(self._learnt) >= LEAST_BLOCKS:
+                self.baseline_bpm = _pace_bpm(self._learnt)
+                self._spread_bpm = _spread_bpm(self._learnt)
 
-    def _spread_bpm(self) -> float:
-        """Only the slow side counts, as traffic makes bursts of quick breathing."""
-        deciles = quantiles(self._learnt, n=10, method="inclusive")
-        return fmean([(deciles[4] - deciles[0]) / 1.28, USUAL_SPREAD_BPM])
+    def _judge(self, baseline_bpm: float, recent: list[_Block]) -> None:
+        wanted = math.ceil(BLOCKS_PER_BPM_OF_SPREAD * self._spread_bpm)
+        blocks = min(max(wanted, SHORTEST_BLOCKS), LONGEST_BLOCKS)
+        minute_bpm = _pace_bpm(recent[-2:])
+        self.lowest_bpm = min(minute_bpm, self.lowest_bpm or minute_bpm)
+        if len(recent) >= blocks:
+            # Half the fall is where slowed and unchanged breathing are equally likely.
+            halfway_bpm = baseline_bpm - self._fall_bpm / 2
+            doubt_bpm = self._spread_bpm * (1 + blocks / len(self._learnt))
+            self.fall_spreads = (halfway_bpm - _pace_bpm(recent[-blocks:])) / doubt_bpm
+            self._slow = self.fall_spreads >= (0 if self._slow else LIMIT_SPREADS)
+            self._still_slow = minute_bpm < halfway_bpm
+
+    def _slower_than_ever(self) -> bool:
+        if self.baseline_bpm is None or len(self._earlier_bpm) < LEAST_TRIPS:
+            return False
+        return self.baseline_bpm <= min(self._earlier_bpm) - self._fall_bpm
 
     def _add(self, seconds: float) -> None:
         self._slow_s = min(max(self._slow_s + seconds, 0), LEVEL_S[-1] + LEVEL_MARGIN_S)
@@ -100,7 +121,13 @@ class Drowsiness:
         self.level = max(reached, min(self.level, held))
 
 
-def _pace_bpm(peaks_s: Sequence[float]) -> float:
-    rates = sorted(60 / (b - a) for a, b in pairwise(peaks_s))
+def _pace_bpm(blocks: Iterable[_Block]) -> float:
+    rates = sorted(chain(*blocks))
     first, last = (int(rank * len(rates)) for rank in PACE_RANKS)
     return fmean(rates[first : max(last, first + 1)])
+
+
+def _spread_bpm(blocks: list[_Block]) -> float:
+    """Of each minute's pace. Only the slow side counts, as traffic brings quick bursts."""
+    deciles = quantiles(map(_pace_bpm, pairwise(blocks)), n=10, method="inclusive")
+    return max((deciles[4] - deciles[0]) / 1.28, LEAST_SPREAD_BPM)

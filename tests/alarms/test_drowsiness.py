@@ -68,6 +68,12 @@ def test_the_same_dip_warns_a_steady_driver_but_not_one_whose_pace_always_wander
     assert levels_of(*wandering, stretch(3.2, 14.4)) == []
 
 
+def test_a_driver_whose_pace_wanders_is_warned_of_a_lasting_fall_but_not_of_a_deep_dip():
+    wandering = [stretch(2, rate) for rate in (17, 19, 14.5, 17, 17) * 2]
+    assert levels_of(*wandering, stretch(6, 13.8))[:1] == [1]
+    assert levels_of(*wandering, stretch(3, 11), AWAKE) == []
+
+
 @pytest.mark.parametrize(
     ("earlier_bpm", "levels"),
     [((17, 18, 17), [1, 0]), ((17, 13, 17), []), ((17,), [])],
