@@ -1,7 +1,7 @@
 """Warns when a driver's breathing has stayed slower than their own baseline.
 
-It compares two samples of breaths: those of the last minutes, and those of the trip's start. The
-more this driver's pace wanders, the longer the first must be, and the further the two must differ.
+It compares the pace of the last minutes' breaths with that of a usual minute of the trip's start.
+The more this driver's pace wanders, the longer the stretch must be, and the further it must fall.
 The marker, a fall of about 3/min, has not been tried on drowsy people here.
 """
 
@@ -9,7 +9,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
-from statistics import fmean, quantiles
+from statistics import fmean, median, quantiles
 from typing import TypeAlias
 
 BLOCK_S = 30  # breaths are gathered, and judged, in blocks this long
@@ -22,8 +22,9 @@ PACE_RANKS = (0.6, 0.9)
 LEAST_BLOCKS, MOST_BLOCKS = 12, 60
 # The stretch that is judged. An awake driver's dips are deep, but seldom last over three minutes.
 SHORTEST_BLOCKS, LONGEST_BLOCKS, BLOCKS_PER_BPM_OF_SPREAD = 7, 11, 11
-LEAST_SPREAD_BPM = 0.4  # a few minutes can be steadier by chance
-LIMIT_SPREADS = 0.4  # past half the fall, for a warning; `scripts/measure drives` chooses it
+# A few minutes can be steady by chance, so the spread of awake drivers counts as this many blocks.
+USUAL_SPREAD_BPM, USUAL_BLOCKS = 1.7, 4
+LIMIT_SPREADS = 0.22  # past half the fall; the middle of those that `scripts/measure drives` finds
 LEVEL_S = (30, 90, 150)  # of being over the limit, plus the first: the chirp, warning and alarm
 LEVEL_MARGIN_S = 25  # a level holds until this much of it has been worked off
 RECOVERY_RATE = 0.75  # of the pace at which those seconds build up
@@ -41,7 +42,7 @@ class Drowsiness:
         self._block: _Block = []
         self._recent: deque[_Block] = deque(maxlen=LONGEST_BLOCKS)
         self._learnt: list[_Block] = []
-        self._spread_bpm = LEAST_SPREAD_BPM
+        self._spread_bpm = USUAL_SPREAD_BPM
         self._blocks_since_slow = math.inf
         self._usable_s = 0
         self._slow_s = 0.0
@@ -93,8 +94,8 @@ class Drowsiness:
         if len(self._learnt) < MOST_BLOCKS:
             self._learnt.append(block)
             if len(self._learnt) >= LEAST_BLOCKS:
-                self.baseline_bpm = _pace_bpm(self._learnt)
-                self._spread_bpm = _spread_bpm(self._learnt)
+                minutes_bpm = list(map(_pace_bpm, pairwise(self._learnt)))
+                self.baseline_bpm, self._spread_bpm = median(minutes_bpm), _spread_bpm(minutes_bpm)
 
     def _judge(self, baseline_bpm: float, recent: list[_Block]) -> None:
         wanted = math.ceil(BLOCKS_PER_BPM_OF_SPREAD * self._spread_bpm)
@@ -127,7 +128,8 @@ def _pace_bpm(blocks: Iterable[_Block]) -> float:
     return fmean(rates[first : max(last, first + 1)])
 
 
-def _spread_bpm(blocks: list[_Block]) -> float:
-    """Of each minute's pace. Only the slow side counts, as traffic brings quick bursts."""
-    deciles = quantiles(map(_pace_bpm, pairwise(blocks)), n=10, method="inclusive")
-    return max((deciles[4] - deciles[0]) / 1.28, LEAST_SPREAD_BPM)
+def _spread_bpm(minutes_bpm: list[float]) -> float:
+    """Only the slow side counts, as traffic makes bursts of quick breathing."""
+    deciles = quantiles(minutes_bpm, n=10, method="inclusive")
+    own_bpm = (deciles[4] - deciles[0]) / 1.28
+    return fmean([own_bpm, USUAL_SPREAD_BPM], [len(minutes_bpm), USUAL_BLOCKS])

@@ -22,7 +22,7 @@ FALL_BPM = 3.5
 SLOWINGS = [(onset_s, 180, 480) for onset_s in range(1000, 2000, 100)]  # start, ramp, deadline
 SLIDES = [(onset_s, 1800, 2100) for onset_s in (400, 600, 800)]
 SAME_BREATH_S = 1.0
-LIMITS = [twentieths / 20 for twentieths in range(1, 60)]
+LIMITS = [hundredths / 100 for hundredths in range(2, 300, 2)]
 HOURS_A_FALSE_WARNING = 4
 
 

@@ -109,11 +109,20 @@ def test_the_baseline_learns_nothing_from_drowsy_poor_or_standing_stretches():
         stretch(10, talking=True),
         stretch(0.6, 9),
         stretch(1.25, 13),
+        stretch(3, 30) + stretch(10),
         stretch(10, 11, quality=0.1),
         stretch(10, 12, moving=False),
         stretch(10, 12, wired=False),
     ],
-    ids=["talking", "a long bend", "a dip", "a poor signal", "a jam", "the car says it stands"],
+    ids=[
+        "talking",
+        "a long bend",
+        "a dip",
+        "a scare",
+        "a poor signal",
+        "a jam",
+        "the car says it stands",
+    ],
 )
 def test_these_raise_nothing(spell):
     assert levels_of(AWAKE, spell, AWAKE) == []
