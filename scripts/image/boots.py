@@ -92,6 +92,8 @@ def apnea(card: Card) -> None:
     card.write("breathwatch.toml", SETTINGS.replace("\n", "\r\n").encode("utf-16"))
     with Guest(card) as guest:
         guest.log_in()
+        access = guest.run("stat -c %G:%a /dev/gpiochip0")
+        check("the sounder may use the pins from its start", access == "gpio:660", access)
         guest.await_agent()
         print(f"         ready from UTF-16 settings, {guest.seconds:.0f} s after power-on")
         silent, in_time, when = apnea_timing(guest, STOP_S)
