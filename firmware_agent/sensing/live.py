@@ -1,6 +1,7 @@
 """Picks the pipeline that a subject's `sensing` asks for."""
 
 from firmware_agent.config import Settings, Subject
+from firmware_agent.sensing.belt.pipeline import BeltPipeline
 from firmware_agent.sensing.breathing.model import Model
 from firmware_agent.sensing.contactless.pipeline import ContactlessPipeline
 from firmware_agent.sensing.contactless.room import Room
@@ -22,9 +23,6 @@ class LivePipelines:
             case "contactless":
                 return ContactlessPipeline(subject, self._room, model)
             case "belt":
-                # Only this needs tensorly.
-                from firmware_agent.sensing.belt.pipeline import BeltPipeline
-
                 return BeltPipeline(subject, model)
             case "wifi":
                 from firmware_agent.sensing.wifi.pipeline import WifiPipeline

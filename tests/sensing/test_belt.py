@@ -1,6 +1,8 @@
 """Drives, from simulated reads to records."""
 
 import functools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -107,3 +109,10 @@ def test_the_published_chain_finds_a_strong_breath_in_a_parked_car():
     scene = drive(36, 18, road="parked", depth_mm=20, rssi_dbm=-40, scene={"reads_per_s": 120})
     records = list(Monitor(scene.settings(), SeatBelt).replay([reads_of(scene)]))
     assert np.median([r.rate_bpm for r in readings(records, 30)]) == pytest.approx(18, abs=1.5)
+
+
+def test_the_live_path_leaves_tensorly_and_its_20_mb_unloaded():
+    probe = "import sys, firmware_agent.monitor; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", probe], text=True).split()
+    assert "firmware_agent.sensing.belt.cpd" in modules
+    assert "tensorly" not in modules

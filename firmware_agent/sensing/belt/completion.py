@@ -4,7 +4,6 @@ Liu, Musialski, Wonka and Ye, "Tensor completion for estimating missing values i
 """
 
 import numpy as np
-import tensorly as tl
 
 from firmware_agent.records import Floats, Mask
 
@@ -21,14 +20,19 @@ def halrtc(
     duals = [np.zeros_like(estimate) for _ in tensor.shape]  # scaled by 1 / rho
     for _ in range(iterations):
         low_rank = [
-            tl.fold(_shrink(tl.unfold(estimate + dual, mode), threshold), mode, tensor.shape)
-            for mode, dual in enumerate(duals)
+            _shrink_along(mode, estimate + dual, threshold) for mode, dual in enumerate(duals)
         ]
         agreed = sum(low - dual for low, dual in zip(low_rank, duals, strict=True)) / len(duals)
         np.copyto(estimate, agreed, where=~known)
         duals = [decay * (dual + estimate - low) for dual, low in zip(duals, low_rank, strict=True)]
         threshold *= decay
     return estimate
+
+
+def _shrink_along(mode: int, tensor: Floats, threshold: float) -> Floats:
+    turned = tensor.swapaxes(0, mode)
+    unfolded = turned.reshape(len(turned), -1)
+    return _shrink(unfolded, threshold).reshape(turned.shape).swapaxes(0, mode)
 
 
 def _shrink(matrix: Floats, threshold: float) -> Floats:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import tensorly as tl
 
 from firmware_agent.records import Floats
 
@@ -22,7 +21,7 @@ def cold_start(tensor: Floats, rank: int) -> tuple[Floats, Floats]:
     """Lag and pair factors from the leading singular vectors of the unfoldings."""
 
     def leading(mode: int) -> Floats:
-        unfolded = tl.unfold(tensor, mode)
+        unfolded = tensor.swapaxes(0, mode).reshape(tensor.shape[mode], -1)
         return np.asarray(np.linalg.eigh(unfolded @ unfolded.T)[1][:, ::-1])
 
     # A wave takes two components with one set of pair weights.

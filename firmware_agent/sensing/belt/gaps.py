@@ -5,7 +5,6 @@ import numpy as np
 from firmware_agent.records import Floats, Ints, Mask
 from firmware_agent.sensing.belt.completion import halrtc
 from firmware_agent.sensing.belt.hankel import hankel, signals_of
-from firmware_agent.sensing.radio.grid import bridged
 
 BIN_HZ = 20  # follows the bounce, and most bins hold a read
 # The span holds a breath or two on either side of the longest gap, from which to learn how the
@@ -23,12 +22,11 @@ class GapFiller:
         # What HaLRTC adds to a straight line across each gap. It outlasts refits of the offsets.
         self._detail: dict[int, Floats] = {}
 
-    def step(self, tags: Ints, signals: Floats, sampled: Mask) -> Floats:
+    def step(self, tags: Ints, signals: Floats, in_gaps: Mask) -> Floats:
         """Complete the last seconds."""
         detail = np.zeros_like(signals)
         for row, tag in zip(detail, tags.tolist(), strict=True):
             row[:-BIN_HZ] = self._detail.get(tag, row)[BIN_HZ:]
-        in_gaps = ~bridged(sampled, LEAST_GAP_S, BIN_HZ)
         last, newer = np.s_[:, -SPAN_S * BIN_HZ :], np.s_[:, -RENEWED_S * BIN_HZ :]
         if in_gaps[newer].any():
             detail[newer] = _beyond_lines(signals[last], ~in_gaps[last])[newer]

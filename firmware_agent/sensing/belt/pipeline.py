@@ -74,7 +74,7 @@ class BeltPipeline:
         near_reads = grid.bridged(sampled, LEAST_GAP_S, BIN_HZ)
         signals = phase.values[tags] + self._absorbed(tags, now_s) * near_reads
         if self._stages.completion:
-            signals = self._gaps.step(tags, signals, sampled)
+            signals = self._gaps.step(tags, signals, ~near_reads)
         weights = self._weights.step(tags, signals[:, -min(span, SPAN_S * BIN_HZ) :])
         bounce_rad = vibration.vibration_rad(signals[:, -VIBRATION_S * BIN_HZ :], BIN_HZ)
         evidence = self._detector.step(_traces(weights, signals, any_sampled, span), now_s)

@@ -1,12 +1,15 @@
 """What the tags on a belt have in common, and how they differ."""
 
+import math
 from itertools import combinations
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_agent.records import Floats
 from firmware_agent.sensing.belt.cpd import Factors
+from firmware_agent.sensing.radio.grid import taper
 
 # A car body bounces on its springs at 1 to 2 Hz, above the breath and its second harmonic.
 BOUNCE_HZ = (1.0, 2.4)
@@ -21,10 +24,10 @@ def pair_matrix(tags: int) -> Floats:
 
 
 def _bounce_spectra(signals: Floats, sample_hz: float) -> NDArray[np.complex128]:
-    taper = np.hanning(signals.shape[1])
-    spectra = np.fft.rfft((signals - signals.mean(axis=1, keepdims=True)) * taper)
-    low, high = (int(hz * signals.shape[1] / sample_hz) for hz in BOUNCE_HZ)
-    return np.asarray(spectra[:, low:high] * np.sqrt(2 / (taper @ taper) / sample_hz))
+    samples = signals.shape[1]
+    spectra = np.fft.rfft((signals - signals.mean(axis=1, keepdims=True)) * taper(samples))
+    low, high = (int(hz * samples / sample_hz) for hz in BOUNCE_HZ)
+    return np.asarray(spectra[:, low:high] * np.sqrt(2 / sample_hz))
 
 
 def vibration_rad(signals: Floats, sample_hz: float) -> float:
@@ -34,7 +37,8 @@ def vibration_rad(signals: Floats, sample_hz: float) -> float:
     if tags > 1:
         shared = (shared - np.sum(np.abs(spectra) ** 2, axis=0)) / (tags * (tags - 1))
     # The median passes over the heartbeat and the harmonics of a deep breath.
-    return float(np.sqrt(max(float(np.median(shared)), 0) / np.log(2) * np.ptp(BOUNCE_HZ)))
+    low_hz, high_hz = BOUNCE_HZ
+    return math.sqrt(max(median(shared.tolist()), 0) / math.log(2) * (high_hz - low_hz))
 
 
 def vibration_gains(signals: Floats, sample_hz: float) -> Floats:

@@ -76,6 +76,13 @@ def smoothed_variance(density: Floats, width_s: float) -> Floats:
     return np.asarray(density / (2 * np.sqrt(np.pi) * width_s))
 
 
+@lru_cache(maxsize=16)
+def taper(samples: int) -> Floats:
+    """A Hann window of unit power."""
+    window = np.hanning(samples)
+    return np.asarray(window / np.linalg.norm(window))
+
+
 def peak_shift(before: Floats, top: Floats, after: Floats) -> Floats:
     """How many samples after `top` a parabola through the three has its peak."""
     return np.asarray(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-12))

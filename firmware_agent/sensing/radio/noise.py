@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmware_agent.records import Floats
-from firmware_agent.sensing.radio.grid import GRID_HZ
+from firmware_agent.sensing.radio.grid import GRID_HZ, taper
 from firmware_agent.sensing.radio.phase import wrap
 from firmware_agent.sensing.radio.read_log import LinkReads
 
@@ -50,12 +50,11 @@ def density(noise_sd: float, time_s: Floats) -> float:
 
 def noise_density(trace: Floats) -> float:
     """The same, from a trace's spectrum, which also shows errors that last a whole dwell."""
-    taper = np.hanning(len(trace))
-    power = np.abs(np.fft.rfft((trace - trace.mean()) * taper)) ** 2
+    power = np.abs(np.fft.rfft((trace - trace.mean()) * taper(len(trace)))) ** 2
     low, high = (int(hz * len(trace) / GRID_HZ) for hz in QUIET_BAND_HZ)
     band = np.sort(power[low:high])
     # The median ignores harmonics of the breath; for noise it is ln 2 of the mean.
-    return float(band[len(band) // 2] / np.log(2) / (taper @ taper) / GRID_HZ)
+    return float(band[len(band) // 2] / np.log(2) / GRID_HZ)
 
 
 def sparse_density(trace: Floats, stride: int) -> float:
