@@ -44,7 +44,7 @@ def _without_strays(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Read
         for row in np.flatnonzero(far & (np.abs(time_s[2:] - time_s[:-2]) <= DISORDER_S)):
             kept[row] = row > 0 and not kept[row - 1]  # the way back from a stray is none
         repairs.stray_times += int(np.sum(~kept))
-        passed, last = reads[kept][:-1], reads[-1:]
+        passed, last = (reads if kept.all() else reads[kept])[:-1], reads[-1:]
         if len(passed):
             before_s = float(passed.time_s[-1])
             yield passed

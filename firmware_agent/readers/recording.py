@@ -1,6 +1,5 @@
 """Streams a recording from disk, in any known format and however it was saved."""
 
-import csv
 import gzip
 import io
 import zipfile
@@ -8,8 +7,10 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from statistics import mode
 from typing import Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,26 +21,23 @@ from firmware_agent.readers.cells import DamageError
 from firmware_agent.readers.csi import esp32
 from firmware_agent.readers.csi.captures import HEAD_BYTES, Decoder, decoder_for
 from firmware_agent.readers.formats import COLUMNS_EXAMPLE, FORMATS, Column, recognise
+from firmware_agent.readers.lines import Line, cells_of, columns_of, delimiter_of, filled
 from firmware_agent.readers.ordering import Repairs, in_order
 from firmware_agent.readers.rows import RowParser
 from firmware_agent.readers.units import THIS_CENTURY_S
 from firmware_agent.records import Read, Reads
 from firmware_agent.text import encoding_of
 
-DELIMITERS = ",;\t|"
 MAX_LINE_CHARS = 16_384
 MAX_TITLE_LINES = 100
 BATCH_ROWS = 500
 # Past this many bad rows and this share, the file is wrong rather than damaged.
 TOLERATED_ROWS, TOLERATED_SHARE = 20, 0.2
 OPENING_ROWS = 200
-# Of rows with nothing in them, one after another. A spreadsheet adds at most 2**20.
-MAX_EMPTY_ROWS, MAX_EMPTY_CHARS = 1_100_000, 50_000_000
 CHUNK_BYTES = 1 << 16
 
 Stream: TypeAlias = io.BufferedReader | gzip.GzipFile
 Parser: TypeAlias = Callable[[Sequence[str]], Read]
-Row: TypeAlias = tuple[int, list[str]]  # its line, and its cells
 _Item = TypeVar("_Item")
 
 
@@ -159,11 +157,12 @@ class Recording:
         if not any_read:
             raise self._error(f"this {decoder.name} holds no whole packet of CSI; capture it again")
 
-    def _numbered_lines(self, data: Stream) -> Iterator[tuple[int, str]]:
+    def _numbered_lines(self, data: Stream) -> Iterator[Line]:
         with self._reading():
             # Only titles and unused columns hold more than ASCII, so the code page cannot matter.
             self._text = io.TextIOWrapper(data, encoding_of(data.peek(4)), errors="replace")
-            for number, line in enumerate(iter(lambda: self._text.readline(MAX_LINE_CHARS), ""), 1):
+            next_line = partial(self._text.readline, MAX_LINE_CHARS)
+            for number, line in enumerate(iter(next_line, ""), 1):
                 # A power cut can leave a block of zero bytes, which is no line.
                 if len(line) == MAX_LINE_CHARS and "\0" not in line:
                     raise self._error(
@@ -171,26 +170,26 @@ class Recording:
                     )
                 yield number, line.rstrip("\n")
 
-    def _sheet_lines(self, archive: zipfile.ZipFile) -> Iterator[tuple[int, str]]:
+    def _sheet_lines(self, archive: zipfile.ZipFile) -> Iterator[Line]:
         with self._reading():
             yield from enumerate(archives.sheet_lines(archive, self._file), 1)
 
-    def _table_rows(self, lines: Iterator[tuple[int, str]], place: str = "") -> Iterator[Reads]:
+    def _table_rows(self, lines: Iterator[Line], place: str = "") -> Iterator[Reads]:
         for number, line in islice(lines, MAX_TITLE_LINES):
-            header = _cells(line, _delimiter(line))
+            header = cells_of(line, delimiter_of(line))
             if not any(header[1:]):  # a spreadsheet has put a whole ItemTest header in one cell
                 header = header[0].split(",")
             if parse := esp32.parser_for(header):
                 self.format = esp32.NAME
                 first = [(number, line)] * ("[" in line)  # no header, but the first row
-                return self._parsed(parse, self._split(chain(first, lines)))
+                return self._parsed(parse, *self._body(chain(first, lines)))
             try:
                 if layout := recognise(header, self._columns):
-                    rows = self._split(lines)
-                    opening = list(islice(rows, OPENING_ROWS))
+                    opening, rest, delimiter = self._body(lines)
+                    rows = [cells_of(text, delimiter) for _, text in opening]
                     self.format = layout.name
-                    self._table = RowParser(layout, [c for _, c in opening], self._known_epcs)
-                    return self._parsed(self._table, chain(opening, rows))
+                    self._table = RowParser(layout, rows, self._known_epcs)
+                    return self._parsed(self._table, opening, rest, delimiter)
             except ValueError as error:
                 raise self._error(f"line {number}: {error}") from None
         raise self._error(
@@ -199,34 +198,28 @@ class Recording:
             f" time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm, or use {COLUMNS_EXAMPLE}"
         )
 
-    def _split(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
-        """The cells of each row that holds any."""
-        delimiter, filled, last_filled, empty_chars = "", 0, 0, 0
-        for number, line in lines:
-            if not line.strip(DELIMITERS + ' "\x1a\0') or line.startswith(("#", "//")):
-                empty_chars += len(line)
-                if number - last_filled > MAX_EMPTY_ROWS or empty_chars > MAX_EMPTY_CHARS:
-                    raise self._error(
-                        f"from line {last_filled + 1} it is empty for too long; cut it"
-                    )
-                continue
-            # ItemTest writes semicolon rows under a comma header, so the rows decide.
-            delimiter = delimiter if filled > TOLERATED_ROWS else _delimiter(line)
-            filled, last_filled, empty_chars = filled + 1, number, 0
-            yield number, _cells(line.strip("\0"), delimiter)
+    def _body(self, lines: Iterator[Line]) -> tuple[list[Line], Iterator[Line], str]:
+        """The opening rows, the others, and the delimiter."""
+        rest = filled(lines, self.path)
+        opening = list(islice(rest, OPENING_ROWS))
+        # ItemTest writes semicolon rows under a comma header, so the rows decide.
+        return opening, rest, mode([delimiter_of(text) for _, text in opening] or ",")
 
-    def _parsed(self, parse: Parser, rows: Iterator[Row]) -> Iterator[Reads]:
-        for batch in _batches(rows):
-            if self._table and (reads := self._table.at_once([cells for _, cells in batch])):
+    def _parsed(
+        self, parse: Parser, opening: list[Line], rest: Iterator[Line], delimiter: str
+    ) -> Iterator[Reads]:
+        for batch in _batches(chain(opening, rest)):
+            texts = [text for _, text in batch]
+            if self._table and (reads := self._table.at_once(columns_of(texts, delimiter))):
                 self._good_rows += len(reads)
                 yield reads
             else:
-                yield Reads.of(self._one_by_one(parse, batch))
+                yield Reads.of(self._one_by_one(parse, batch, delimiter))
 
-    def _one_by_one(self, parse: Parser, rows: Iterable[Row]) -> Iterator[Read]:
-        for number, cells in rows:
+    def _one_by_one(self, parse: Parser, lines: Iterable[Line], delimiter: str) -> Iterator[Read]:
+        for number, text in lines:
             try:
-                read = parse(cells)
+                read = parse(cells_of(text, delimiter))
             except DamageError as error:
                 raise self._error(f"line {number}: {error}") from None
             except (ValueError, OverflowError) as error:
@@ -265,15 +258,3 @@ def _batches(items: Iterator[_Item]) -> Iterator[list[_Item]]:
     while batch := list(islice(items, size)):
         yield batch
         size = BATCH_ROWS
-
-
-def _delimiter(line: str) -> str:
-    # Commas come last, since they may be decimal marks.
-    return next((d for d in reversed(DELIMITERS) if line.count(d) >= 2), ",")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return line.split(delimiter)
-    # One line at a time, so that a quote left open by a cut cannot swallow the rows after it.
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

@@ -52,15 +52,16 @@ class RowParser:
         ]
         self._all_plain = not self._dated and parse_count not in readers.values()
 
-    def at_once(self, rows: Sequence[Sequence[str]]) -> Reads | None:
+    def at_once(self, columns: Sequence[Sequence[str]]) -> Reads | None:
         """None unless every row is plain and sound. Nearly all are, and a night has millions."""
-        if not self._all_plain or set(map(len, rows)) != {self._layout.width}:
+        if not self._all_plain or len(columns) != self._layout.width:
             return None
-        columns = list(zip(*rows, strict=True))
         cells = {role: columns[place] for role, (place, _) in self._layout.columns.items()}
+        count = len(columns[0])
         try:
-            epcs = {cell: self._epc(cell) for cell in set(cells["epc"])}
-            numbers = np.array([_floats(cells.get(role), len(rows)) for role in NUMBER_ROLES])
+            places = {cell: place for place, cell in enumerate(set(cells["epc"]))}
+            epcs = np.array([self._epc(cell) for cell in places])
+            numbers = np.array([_floats(cells.get(role), count) for role in NUMBER_ROLES])
             # Each check is a range, so the least and the greatest values stand for all.
             for time, *others in (np.fmin.reduce(numbers, 1), np.fmax.reduce(numbers, 1)):
                 self._checked(time, "", *others)
@@ -72,7 +73,7 @@ class RowParser:
         to_s, to_mhz, to_rad = self._scales
         return Reads(
             time_s=time * to_s,
-            epc=np.array([epcs[cell] for cell in cells["epc"]]),
+            epc=epcs[np.fromiter(map(places.get, cells["epc"]), np.int64, count)],
             antenna=np.where(np.isnan(antenna), 1, antenna).astype(np.int64),
             channel=np.where(np.isnan(channel), 0, channel).astype(np.int64),
             frequency_mhz=frequency * to_mhz,
