@@ -172,6 +172,13 @@ def test_the_roll_call_names_the_tags_in_range_until_the_sleeper_is_read():
     assert roll_call.problems() == []
 
 
+def test_no_service_starts_so_low_that_systemd_waits_until_the_watchdog_resets():
+    units = [unit for top in ("board", "systemd") for unit in (PROJECT / top).rglob("*.service")]
+    weights = re.findall(r"(?m)^CPUWeight=(.*)", "\n".join(unit.read_text() for unit in units))
+    assert weights
+    assert all(weight.isdecimal() and int(weight) >= 10 for weight in weights)
+
+
 def test_the_lock_file_meets_the_projects_requirements():
     lock = (PROJECT / "board/requirements.lock").read_text().lower().replace("_", "-")
     locked = dict(re.findall(r"(?m)^(\S+)==(\S+) --hash", lock))
