@@ -49,10 +49,8 @@ class Census:
         self.seconds = float(reads.time_s[-1])
         for epc in set(reads.epc.tolist()):
             if epc in self._tags or len(self._tags) < MAX_TAGS:
-                tag, own = (
-                    self._tags.setdefault(epc, TagCount()),
-                    reads[np.flatnonzero(reads.epc == epc)],
-                )
+                tag = self._tags.setdefault(epc, TagCount())
+                own = reads[np.flatnonzero(reads.epc == epc)]
                 tag.reads += len(own)
                 tag.seconds += int(
                     np.count_nonzero(np.diff(own.time_s // 1, prepend=tag.last_second))

@@ -209,17 +209,22 @@ class Recording:
         self, parse: Parser, opening: list[Line], rest: Iterator[Line], delimiter: str
     ) -> Iterator[Reads]:
         for batch in _batches(chain(opening, rest)):
-            texts = [text for _, text in batch]
-            if self._table and (reads := self._table.at_once(columns_of(texts, delimiter))):
+            numbers, texts = zip(*batch, strict=True)
+            columns = columns_of(texts, delimiter)
+            if self._table and (reads := self._table.at_once(columns)):
                 self._good_rows += len(reads)
                 yield reads
             else:
-                yield Reads.of(self._one_by_one(parse, batch, delimiter))
+                uneven = (cells_of(text, delimiter) for text in texts)
+                rows = zip(*columns, strict=True) if columns else uneven
+                yield Reads.of(self._one_by_one(parse, numbers, rows))
 
-    def _one_by_one(self, parse: Parser, lines: Iterable[Line], delimiter: str) -> Iterator[Read]:
-        for number, text in lines:
+    def _one_by_one(
+        self, parse: Parser, numbers: Iterable[int], rows: Iterable[Sequence[str]]
+    ) -> Iterator[Read]:
+        for number, cells in zip(numbers, rows, strict=True):
             try:
-                read = parse(cells_of(text, delimiter))
+                read = parse(cells)
             except DamageError as error:
                 raise self._error(f"line {number}: {error}") from None
             except (ValueError, OverflowError) as error:

@@ -6,6 +6,7 @@ Liu, Musialski, Wonka and Ye, "Tensor completion for estimating missing values i
 import numpy as np
 
 from firmware_agent.records import Floats, Mask
+from firmware_agent.sensing.belt.hankel import unfolded
 
 
 def halrtc(
@@ -30,9 +31,8 @@ def halrtc(
 
 
 def _shrink_along(mode: int, tensor: Floats, threshold: float) -> Floats:
-    turned = tensor.swapaxes(0, mode)
-    unfolded = turned.reshape(len(turned), -1)
-    return _shrink(unfolded, threshold).reshape(turned.shape).swapaxes(0, mode)
+    shrunk = _shrink(unfolded(tensor, mode), threshold)
+    return shrunk.reshape(tensor.swapaxes(0, mode).shape).swapaxes(0, mode)
 
 
 def _shrink(matrix: Floats, threshold: float) -> Floats:

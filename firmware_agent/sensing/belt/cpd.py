@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_agent.records import Floats
+from firmware_agent.sensing.belt.hankel import unfolded
 
 RIDGE = 1e-6  # keeps two components from growing to cancel each other
 
@@ -21,8 +22,8 @@ def cold_start(tensor: Floats, rank: int) -> tuple[Floats, Floats]:
     """Lag and pair factors from the leading singular vectors of the unfoldings."""
 
     def leading(mode: int) -> Floats:
-        unfolded = tensor.swapaxes(0, mode).reshape(tensor.shape[mode], -1)
-        return np.asarray(np.linalg.eigh(unfolded @ unfolded.T)[1][:, ::-1])
+        rows = unfolded(tensor, mode)
+        return np.asarray(np.linalg.eigh(rows @ rows.T)[1][:, ::-1])
 
     # A wave takes two components with one set of pair weights.
     pair = leading(2)

@@ -16,6 +16,11 @@ def hankel(signals: NDArray[_T], rows: int) -> NDArray[_T]:
     return sliding_window_view(signals, rows, axis=1).T
 
 
+def unfolded(tensor: Floats, mode: int) -> Floats:
+    """A row for each index of that mode."""
+    return tensor.swapaxes(0, mode).reshape(tensor.shape[mode], -1)
+
+
 def signals_of(tensor: Floats) -> Floats:
     """The signals nearest to a tensor that is only roughly Hankel: its anti-diagonal means."""
     rows, columns, count = tensor.shape

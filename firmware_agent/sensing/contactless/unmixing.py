@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from firmware_agent.records import Complexes, Floats, Mask
-from firmware_agent.sensing.radio.grid import GRID_HZ
+from firmware_agent.sensing.radio.grid import GRID_HZ, taper
 
 # Long enough to tell rates 2/min apart. Their harmonics, up to the top, tell closer ones.
 SEGMENT_S, SEGMENT_STEP_S, TOP_HZ = 30, 7, 1.3
@@ -35,10 +35,9 @@ def covariances(rows: Floats) -> Complexes:
     """The rows' covariance, split by frequency along the first axis."""
     size, step = SEGMENT_S * GRID_HZ, SEGMENT_STEP_S * GRID_HZ
     padded = np.pad(rows, ((0, 0), (size // 2, size // 2)))
-    taper = np.hanning(size)
-    segments = sliding_window_view(padded, size, axis=1)[:, ::-step] * taper
+    segments = sliding_window_view(padded, size, axis=1)[:, ::-step] * taper(size)
     spectra = np.fft.rfft(segments)[..., 1 : int(TOP_HZ * SEGMENT_S)].transpose(2, 0, 1)
-    scale = 2 * step / (size * (taper @ taper) * rows.shape[1])
+    scale = 2 * step / (size * rows.shape[1])
     return np.asarray(scale * (spectra @ spectra.conj().transpose(0, 2, 1)))
 
 
