@@ -23,6 +23,7 @@ class ChannelState:
     tones_mhz: Floats  # from the channel's centre, rising
     values: Complexes  # a row for each pair of antennas
     source: Hashable = None  # packets with different sources cannot be compared
+    streams: int = 1  # the rows are by receiving antenna, and then by stream
 
 
 class Read(NamedTuple):
@@ -55,7 +56,8 @@ class Reads:
     def of(cls, rows: Iterable[Read] = ()) -> Self:
         rows = list(rows)
         types = [float, str, np.int64, np.int64, float, float, float]
-        types += [object] * bool(rows and rows[0].state)
+        if rows and rows[0].state:
+            types.append(object)
         columns = list(zip(*rows, strict=True)) or [()] * len(types)
         return cls(*(np.array(c, dtype=t) for c, t in zip(columns, types, strict=False)))
 
@@ -96,6 +98,7 @@ class State(StrEnum):
     APNEA = "apnea"
     NO_SIGNAL = "no_signal"
     STANDBY = "standby"
+    AWAY = "away"
 
 
 class Kind(StrEnum):
@@ -108,10 +111,61 @@ class Kind(StrEnum):
     BREAK_DUE = "break_due"
 
 
+class Cause(StrEnum):
+    """Why an alarm sounds, where its kind does not say it all."""
+
+    OBSTRUCTED = "obstructed"
+    FALL = "fall"
+    AWAY = "away"
+    TOO_FEW = "too_few"
+    MIXED_UP = "mixed_up"  # the tags show two people's breathing
+    UNJUDGED = "unjudged"  # a driver's breath shows, but too poorly to tell its pace
+    SLOWED = "slowed"
+    SLOWED_AT_RISK = "slowed_at_risk"  # at an hour when the body clock makes sleepiness likely
+    SLOW_START = "slow_start"
+    AT_THE_WHEEL = "at_the_wheel"
+    BODY_CLOCK = "body_clock"
+    NO_NEWS = "no_news"  # a station misses a unit
+
+
+class Reason(StrEnum):
+    WARM_UP = "warm_up"
+    RELEARNING = "relearning"
+    STANDBY = "standby"
+    AWAY = "away"
+    BUTTON = "button"
+
+
+@dataclass(frozen=True)
+class Excuse:
+    """Why some kinds of alarm are silent, and for how much longer."""
+
+    reason: Reason
+    kinds: frozenset[Kind]
+    left_s: float | None  # None: until someone who was seen to leave is back
+
+
 class EventKind(StrEnum):
     PAUSE = "pause"
     SHALLOW = "shallow"
     OBSTRUCTED = "obstructed"
+
+
+class Judging(StrEnum):
+    LEARNING = "learning"
+    JUDGING = "judging"
+    UNABLE = "cannot_judge"
+
+
+@dataclass(frozen=True)
+class Drive:
+    """How a driver's shift stands."""
+
+    moving: bool
+    judging: Judging
+    level: int
+    wheel_s: int  # since the last break
+    judged_share: float | None  # of the trip under way
 
 
 @dataclass(frozen=True)
@@ -128,6 +182,8 @@ class Reading:
     # One settled second of it, for the store, with chest and abdomen where they are known.
     motion: Floats | None = field(default=None, compare=False, repr=False)
     quiet: bool = field(default=False, repr=False)  # an event would be found now
+    excuses: tuple[Excuse, ...] = field(default=(), repr=False)
+    drive: Drive | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -139,7 +195,8 @@ class Alarm:
     kind: Kind
     active: bool
     level: int | None = None  # in a car: how insistently it sounds, from 1
-    cause: str | None = None  # of an apnea that is no plain stop
+    cause: Cause | None = None
+    since_t: int | None = None  # when the trouble began, which for an apnea is the last breath
 
 
 @dataclass(frozen=True)
@@ -149,16 +206,6 @@ class Breath:
     t: int
     subject: str
     peak_t: float
-
-
-@dataclass(frozen=True)
-class Pause:
-    """A pause in breathing that has ended, whether or not it was long enough to alarm."""
-
-    t: int
-    subject: str
-    start_t: float
-    duration_s: float
 
 
 @dataclass(frozen=True)
@@ -191,6 +238,16 @@ class Presence:
     subject: str
     in_bed: bool
     since_t: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Someone pressed the button, or said "I am coming" from the page."""
+
+    t: int
+    subject: None  # it is for the whole unit
+    by: str
+    who: str | None = None
 
 
 @dataclass(frozen=True)
@@ -242,7 +299,7 @@ class Trip:
 
 
 Record: TypeAlias = (
-    Reading | Alarm | Breath | Pause | Event | Standby | Presence | Summary | Night | Trip
+    Reading | Alarm | Breath | Event | Standby | Presence | Answer | Summary | Night | Trip
 )
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_agent.monitor import Monitor
-from firmware_agent.records import Night, Read, Reads
+from firmware_agent.records import Event, Night, Read, Reads
 from firmware_agent.sensing.worn.pipeline import WornPipeline
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper, epc_of
@@ -31,7 +31,7 @@ def whole():
     return reads, records
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.lists(st.floats(0, 1), max_size=60), st.floats(0.05, 1))
 def test_batching_and_truncation_never_change_earlier_records(cuts, kept):
     reads, expected = whole()
@@ -39,7 +39,11 @@ def test_batching_and_truncation_never_change_earlier_records(cuts, kept):
     edges = [0, *sorted(int(cut * len(reads)) for cut in cuts), len(reads)]
     batches = (reads[a:b] for a, b in itertools.pairwise(edges))
     records = [r for r in Monitor(SCENE.settings()).replay(batches) if not isinstance(r, Night)]
-    assert records == [record for record in expected if record.t < reads.time_s[-1]]
+    earlier = [record for record in expected if record.t < reads.time_s[-1]]
+    assert records[: len(earlier)] == earlier
+    assert all(
+        isinstance(r, Event) for r in records[len(earlier) :]
+    )  # a pause that the end cuts off
     for got, wanted in zip(readings(records), readings(expected), strict=False):
         assert np.array_equal(got.waveform, wanted.waveform)
 

@@ -3,7 +3,8 @@
 import math
 
 SILENCE_S = 120.0
-DEBOUNCE_S, HOLD_S = 0.03, 3.0
+DEBOUNCE_S = 0.03
+HOLD_S = 3.0
 
 
 class Button:
@@ -16,9 +17,11 @@ class Button:
 
     def pressed(self, down: bool, now_s: float) -> bool:
         if not down:
-            self._released, self._down_since_s = True, math.inf
+            self._released = True
+            self._down_since_s = math.inf
             return False
         self._down_since_s = min(self._down_since_s, now_s)
         counts = self._released and now_s - self._down_since_s >= self._needed_s
-        self._released &= not counts
+        if counts:
+            self._released = False
         return counts

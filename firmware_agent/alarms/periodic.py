@@ -14,9 +14,12 @@ class Periodic:
     def add(self, start_s: float, end_s: float) -> float:
         """Take an event. Gives the seconds of periodic breathing that it adds."""
         if not CYCLE_S[0] <= start_s - self._last_start_s <= CYCLE_S[1]:
-            self._events, self._counted_until_s = 0, start_s
-        self._events, self._last_start_s = self._events + 1, start_s
+            self._events = 0
+            self._counted_until_s = start_s
+        self._events = self._events + 1
+        self._last_start_s = start_s
         if self._events < LEAST_EVENTS:
             return 0.0
-        added_s, self._counted_until_s = end_s - self._counted_until_s, end_s
+        added_s = end_s - self._counted_until_s
+        self._counted_until_s = end_s
         return max(added_s, 0.0)

@@ -47,3 +47,21 @@ BREAK_DUE = Pattern(1, (0.06, 0.5, 0.06, 0.5, 0.06), rest_s=900.0)
 NOT_SET_UP = Pattern(1, (0.08, 0.15, 0.08, 0.15, 0.5), rest_s=60.0)
 GOING_ON_STANDBY = Pattern(0, (0.5, 0.15, 0.25, 0.15, 0.08), rest_s=math.inf)
 CHIRP = Pattern(0, (0.08,), rest_s=math.inf)
+# Made once, when a car's unit starts to do so.
+JUDGING_SOUNDS = {
+    "learning": CHIRP,
+    "judging": Pattern(0, (0.08, 0.1, 0.3), rest_s=math.inf),
+    "cannot_judge": Pattern(0, (0.4,), rest_s=math.inf),
+}
+
+# By kind of alarm, and then by level. The sounder must not import `records`, so the kinds are text.
+_BLIND = {None: CANNOT_SEE, 1: PARKED_CUE, 2: QUIET_CUE}
+SOUNDS: dict[str, dict[int | None, Pattern]] = {
+    "apnea": {None: NOT_BREATHING},
+    "drowsiness": {1: DROWSY_CHIRP, 2: DROWSY_WARNING, 3: DROWSY_ALARM},
+    "no_signal": _BLIND,
+    "reader_fault": _BLIND,
+    "break_due": {None: BREAK_DUE},
+    "rate_low": {None: RATE_LIMIT},
+    "rate_high": {None: RATE_LIMIT},
+}

@@ -1,16 +1,15 @@
 """Condenses a subject's records into summaries."""
 
+import copy
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Sequence
 
 from firmware_agent.records import (
     Alarm,
     Breath,
     Event,
     EventKind,
-    Kind,
     Night,
-    Pause,
     Reading,
     Record,
     State,
@@ -31,11 +30,10 @@ class Tally:
         self._state_s: Counter[State] = Counter()
         self._rate_s: Counter[float] = Counter()  # rates have two decimals, so this stays small
         self._quality_sum = 0.0
-        self._breaths = self._pauses = self._alarms = 0
+        self._breaths = self._alarms = 0
         self._longest_pause_s = self._periodic_s = 0.0
         self._quiet_s = 0
         self._events: Counter[EventKind] = Counter()
-        self._stopped_t: int | None = None  # an apnea alarm whose pause has not been recorded
 
     def add(self, record: Record) -> None:
         match record:
@@ -48,32 +46,17 @@ class Tally:
                     self._rate_s[record.rate_bpm] += 1
             case Breath():
                 self._breaths += 1
-            case Pause():
-                self._pauses += 1
-                self._longest_pause_s = max(self._longest_pause_s, record.duration_s)
-                self._stopped_t = None
             case Event():
                 self._events[record.kind] += 1
                 self._periodic_s += record.periodic_s
-            case Alarm():
-                self._alarms += record.active
-                if record.kind == Kind.APNEA:
-                    self._stopped_t = record.t if record.active and not record.cause else None
-
-    def closing(self) -> Summary:
-        """The summary if nothing follows: a pause that has not ended counts too."""
-        summary = self.summary()
-        if self._stopped_t is None:
-            return summary
-        return replace(
-            summary,
-            pauses=summary.pauses + 1,
-            longest_pause_s=max(summary.longest_pause_s, self._t - self._stopped_t),
-            events=summary.events | {EventKind.PAUSE: summary.events[EventKind.PAUSE] + 1},
-        )
+                if record.kind is EventKind.PAUSE:
+                    self._longest_pause_s = max(self._longest_pause_s, record.duration_s)
+            case Alarm(active=True):
+                self._alarms += 1
 
     def summary(self) -> Summary:
-        seconds, rated_s = self._state_s.total(), self._rate_s.total()
+        seconds = self._state_s.total()
+        rated_s = self._rate_s.total()
         rate_sum = sum(rate * count for rate, count in self._rate_s.items())
         return Summary(
             t=self._t,
@@ -85,7 +68,7 @@ class Tally:
             rate_max_bpm=max(self._rate_s, default=None),
             quality=round(self._quality_sum / max(seconds, 1), 2),
             breaths=self._breaths,
-            pauses=self._pauses,
+            pauses=self._events[EventKind.PAUSE],
             longest_pause_s=self._longest_pause_s,
             alarms=self._alarms,
             quiet_s=self._quiet_s,
@@ -108,8 +91,9 @@ class Nights:
         if self._tally is None:
             if state is not State.BREATHING:
                 return None
-            self._tally, self._start_t = Tally(self._subject), t
-        if state not in (State.NO_SIGNAL, State.STANDBY):
+            self._tally = Tally(self._subject)
+            self._start_t = t
+        if state not in (State.NO_SIGNAL, State.STANDBY, State.AWAY):
             self._before_leaving = None
         elif self._before_leaving is None:
             self._before_leaving = self._tally.summary()
@@ -118,16 +102,21 @@ class Nights:
         up = self._before_leaving is not None and t - self._before_leaving.t >= UP_FOR_GOOD_S
         return self.finish(t) if up or t - self._start_t + 1 >= LONGEST_NIGHT_S else None
 
-    def draft(self, t: int) -> Night | None:
-        """The night under way, as it would end now."""
+    def draft(self, t: int, last: Sequence[Record] = ()) -> Night | None:
+        """The night under way, as it would end now with those `last` records."""
         if self._tally is None:
             return None
-        totals = vars(self._tally.closing())
+        tally = copy.deepcopy(self._tally) if last else self._tally
+        for record in last:
+            tally.add(record)
+        totals = vars(tally.summary())
         if self._before_leaving:  # the time since is left out, but not what sounded in it
             totals |= {name: getattr(self._before_leaving, name) for name in _OF_THE_TIME}
         totals["t"] = t
         return Night(**totals, start_t=self._start_t)
 
-    def finish(self, t: int) -> Night | None:
-        night, self._tally, self._before_leaving = self.draft(t), None, None
+    def finish(self, t: int, last: Sequence[Record] = ()) -> Night | None:
+        night = self.draft(t, last)
+        self._tally = None
+        self._before_leaving = None
         return night

@@ -1,23 +1,30 @@
 """One person: evidence in, and out come readings, alarms and summaries."""
 
+import copy
 from dataclasses import dataclass, field
 
-from firmware_agent.alarms.conditions import Conditions, Verdict
+from firmware_agent.alarms import car, conditions, rates, restart, standby, transitions
+from firmware_agent.alarms.driver import Driver
+from firmware_agent.alarms.limits import Limits
+from firmware_agent.alarms.motion import CarInputs
+from firmware_agent.alarms.pauses import PauseTimer
 from firmware_agent.alarms.periodic import Periodic
-from firmware_agent.alarms.presence import Whereabouts
-from firmware_agent.alarms.standby import Progress, Request, StandbyRules
+from firmware_agent.alarms.person import Person, Phase
+from firmware_agent.alarms.shift import Shift
+from firmware_agent.alarms.standby import Request
 from firmware_agent.alarms.summaries import Nights, Tally
-from firmware_agent.alarms.trips import CarInputs, Trips
-from firmware_agent.config import Settings
+from firmware_agent.config import Alarms
 from firmware_agent.records import (
     Alarm,
     Breath,
+    Cause,
     Event,
     EventKind,
+    Excuse,
     Kind,
-    Pause,
     Presence,
     Reading,
+    Reason,
     Record,
     Standby,
     State,
@@ -25,8 +32,12 @@ from firmware_agent.records import (
 from firmware_agent.sensing.evidence import Evidence
 
 SUMMARY_S = 60
-# The levels of `no_signal` in a car: said once when parked, and now and then while driving.
-CUE_ONCE, CUE_REPEATED = 1, 2
+_EXCUSED_STATES = {
+    Reason.STANDBY: State.STANDBY,
+    Reason.WARM_UP: State.WARMING_UP,
+    Reason.RELEARNING: State.MOVING,
+    Reason.AWAY: State.AWAY,
+}
 
 
 @dataclass(frozen=True)
@@ -40,129 +51,194 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Carried:
+class Carryover:
     """What a restart must not forget."""
 
-    alarms: tuple[Kind, ...] = ()
-    standby: Progress | None = None
-    baselines_bpm: tuple[float, ...] = ()  # of the last trips
+    person: Person = field(default_factory=Person)
+    baselines_bpm: tuple[float, ...] = ()  # of a driver's earlier shifts
+    shift: Shift | None = None
+    down_s: float = 0  # how long nothing has run since, as far as that is known
 
 
 class Watch:
-    """Stepped once a second."""
+    """Applies the rules to one person's evidence, and tells of each change."""
 
-    def __init__(self, name: str, settings: Settings, carried: Carried) -> None:
+    def __init__(
+        self, name: str, alarms: Alarms, in_car: bool, carryover: Carryover | None = None
+    ) -> None:
         self.name = name
-        self._conditions = Conditions(settings.alarms, settings.in_car, carried.alarms)
-        self._standby = StandbyRules(carried.standby)
-        self._whereabouts = Whereabouts(settings.alarms.away_after_s)
-        self._trips = (
-            Trips(name, settings.alarms, carried.baselines_bpm) if settings.in_car else None
-        )
+        self._limits = Limits.of(alarms, in_car)
+        self.person = Person()
+        if carryover:
+            self.person = restart.resumed(carryover.person, self._limits, carryover.down_s)
+        carried = carryover or Carryover()
+        self.driver = Driver(name, alarms, carried.shift, carried.baselines_bpm) if in_car else None
+        self._pauses = PauseTimer()
         self._periodic = Periodic()
         self._nights = Nights(name)
-        self.period = self._trips or self._nights
-        self._levels: dict[Kind, int | None] = {}
-        self._on_standby = self._out_of_bed = self._left_in_hours = False
         self._minute = Tally(name)
+        # What has been told so far.
+        self._alarms: dict[Kind, tuple[int | None, Cause | None]] = {}
+        self._on_standby = False
+        self._in_bed = True
 
     def step(self, evidence: Evidence, inputs: Inputs, t: int) -> list[Record]:
-        verdict = self._conditions.step(evidence, t)
+        person = self.person
+        limits = self._limits
+        evidence = transitions.backstopped(evidence, limits, t)
+        person.elapse(1)
+        if not inputs.reader_fault:
+            person.reader_s = 0
+        transitions.advance(person, evidence, limits, t)
+        rates.step(person, evidence, limits, t)
+        news: list[Record] = [*self._standby_news(evidence, inputs, t), *self._presence_news(t)]
+        trip = self.driver.step(evidence, inputs.car, t) if self.driver else None
+        excuses = conditions.excuses(person, evidence, limits)
+        news += self._alarm_news(evidence, excuses, t)
         records: list[Record] = []
-        if not self._trips:
-            self._whereabouts.step(evidence, verdict, inputs.reader_fault, t)
-        news: list[Record] = [*self._standby_news(evidence, verdict, inputs, t)]
-        news += self._presence_news(verdict, t)
-        state, rate_bpm = verdict.state, verdict.rate_bpm
-        if self._standby.active:
-            state, rate_bpm = State.STANDBY, None
-        else:
+        pause = self._pauses.step(person, evidence, t)
+        if not person.standby:
             records += (Breath(t, self.name, round(at_s, 2)) for at_s in evidence.new_peaks_s)
-            records += self._events(evidence, verdict, t)
-        trip = self._trips and self._trips.step(evidence, inputs.car, t)
-        quality = round(evidence.quality, 2)
-        quiet = state is State.APNEA or (state is State.BREATHING and evidence.quiet)
-        shown = evidence.waveform, evidence.motion
-        records.append(Reading(t, self.name, state, rate_bpm, quality, *shown, quiet))
-        records += [*news, *self._changes(verdict, t), *([trip] if trip else [])]
-        return records + self._summaries(records, state, t)
+            records += self._events(evidence, pause, t)
+        reading = self._reading(evidence, excuses, t)
+        records += [reading, *news, *filter(None, [trip])]
+        return records + self._summaries(records, reading.state, t)
 
-    def carried(self) -> Carried:
-        if self._trips:
-            return Carried((), self._standby.progress, self._trips.baselines_bpm)
-        alarms = tuple(kind for kind in (Kind.APNEA, Kind.NO_SIGNAL) if kind in self._levels)
-        return Carried(alarms, self._standby.progress)
+    def reconfigure(self, alarms: Alarms, sensing_restarts: bool) -> None:
+        """Go on with other limits. The night, the timers and what sounds all stay."""
+        self._limits = Limits.of(alarms, self._limits.in_car)
+        if self.driver:
+            self.driver.settings = alarms
+        if sensing_restarts:
+            self.person = restart.resumed(self.person, self._limits)
+
+    def carryover(self, lasting: bool = False) -> Carryover:
+        """For a restart, or only the `lasting` part, for a power cut."""
+        person = restart.lasting(self.person, self._limits) if lasting else self.person
+        if self.driver is None:
+            return Carryover(copy.deepcopy(person))
+        return Carryover(copy.deepcopy(person), self.driver.earlier_bpm, self.driver.kept)
+
+    def draft(self, t: int) -> Record | None:
+        """The night or trip under way, as it would end now."""
+        if self.driver:
+            return self.driver.draft(t)
+        return self._nights.draft(t, self._last_pause(t))
 
     def finish(self, t: int) -> list[Record]:
-        return [ended] if (ended := self.period.finish(t)) else []
+        last = self._last_pause(t)
+        period = self.driver.finish(t) if self.driver else self._nights.finish(t, last)
+        return [*last, *filter(None, [period])]
 
-    def _events(self, evidence: Evidence, verdict: Verdict, t: int) -> list[Record]:
-        found = [(EventKind.PAUSE, *pause) for pause in verdict.ended_pauses]
-        records: list[Record] = [
-            Pause(t, self.name, round(start_s, 1), round(end_s - start_s, 1))
-            for _, start_s, end_s in found
-        ]
-        if self._trips:  # drivers talk and hold their breath, and none of that is sleep apnea
-            return records
-        for kind, start_s, end_s in [*found, *filter(None, [evidence.event])]:
-            periodic_s = 0.0 if kind is EventKind.OBSTRUCTED else self._periodic.add(start_s, end_s)
+    def withdraw(self, t: int) -> list[Record]:
+        """End all that is under way, for someone who is no longer to be watched."""
+        return [*(Alarm(t, self.name, kind, False) for kind in self._alarms), *self.finish(t)]
+
+    def _reading(self, evidence: Evidence, excuses: tuple[Excuse, ...], t: int) -> Reading:
+        state = self._state(excuses)
+        return Reading(
+            t=t,
+            subject=self.name,
+            state=state,
+            rate_bpm=evidence.rate_bpm if state is State.BREATHING else None,
+            quality=round(evidence.quality, 2),
+            waveform=evidence.waveform,
+            motion=evidence.motion,
+            quiet=state is State.APNEA or (state is State.BREATHING and evidence.quiet),
+            excuses=excuses,
+            drive=self.driver.status if self.driver else None,
+        )
+
+    def _state(self, excuses: tuple[Excuse, ...]) -> State:
+        if excuses:
+            return _EXCUSED_STATES[excuses[0].reason]
+        if Kind.NO_SIGNAL in self._alarms:
+            return State.NO_SIGNAL
+        if Kind.APNEA in self._alarms:
+            return State.APNEA
+        return State.MOVING if self.person.moved_s < self.person.peak_s else State.BREATHING
+
+    def _last_pause(self, t: int) -> list[Record]:
+        if self.person.standby or not (pause := self._pauses.so_far(t - self.person.seen_s)):
+            return []
+        start_t = pause[0]
+        end_t = min(pause[1], t)
+        return [Event(t, self.name, EventKind.PAUSE, round(start_t, 1), round(end_t - start_t, 1))]
+
+    def _events(self, evidence: Evidence, pause: tuple[float, float] | None, t: int) -> list[Event]:
+        found = [(EventKind.PAUSE, *pause)] if pause else []
+        # Drivers talk and hold their breath, and none of that is sleep apnea.
+        if evidence.event and not self.driver:
+            found.append(evidence.event)
+        events = []
+        for kind, start_s, end_s in found:
+            periodic = kind is not EventKind.OBSTRUCTED and not self.driver
+            periodic_s = self._periodic.add(start_s, end_s) if periodic else 0.0
             times_s = (round(s, 1) for s in (start_s, end_s - start_s, periodic_s))
-            records.append(Event(t, self.name, kind, *times_s))
-        return records
+            events.append(Event(t, self.name, kind, *times_s))
+        return events
 
-    def _standby_news(
-        self, evidence: Evidence, verdict: Verdict, inputs: Inputs, t: int
-    ) -> list[Standby]:
-        by = self._standby.step(verdict, inputs.reader_fault) or "restart"
-        requests = [r for r in inputs.requests if r.subject in (None, self.name)]
-        # Once for each departure, so that turning it off again is respected.
-        left = self._whereabouts.left_at_s is not None
-        if left and inputs.standby_hours and not self._left_in_hours:
-            requests.insert(0, Request(True, "schedule"))
-        self._left_in_hours = left and (inputs.standby_hours or self._left_in_hours)
-        for request in requests:
-            before = self._standby.active
-            self._standby.ask(request, verdict, evidence.can_see)
-            by = by if self._standby.active == before else request.by
-        before, self._on_standby = self._on_standby, self._standby.active
-        return [Standby(t, self.name, not before, by)] if before != self._on_standby else []
+    def _standby_news(self, evidence: Evidence, inputs: Inputs, t: int) -> list[Standby]:
+        person = self.person
+        by = standby.step(person) or "restart"
+        if inputs.standby_hours and not person.standby:
+            standby.start_by_schedule(person)
+            by = "schedule" if person.standby else by
+        for request in inputs.requests:
+            if request.subject in (None, self.name) and not standby.refuses(person, request):
+                by = by if request.on == bool(person.standby) else request.by
+                standby.ask(person, request, evidence)
+        if self._on_standby == bool(person.standby):
+            return []
+        self._on_standby = not self._on_standby
+        return [Standby(t, self.name, self._on_standby, by)]
 
-    def _presence_news(self, verdict: Verdict, t: int) -> list[Presence]:
-        left_at_s, progress = self._whereabouts.left_at_s, self._standby.progress
-        if verdict.state is State.BREATHING:
-            out = False
-        else:
-            out = self._out_of_bed or left_at_s is not None or bool(progress and progress.gone)
-        before, self._out_of_bed = self._out_of_bed, out
-        changed = out != before and not self._trips
-        return [Presence(t, self.name, not out, left_at_s or t)] if changed else []
+    def _presence_news(self, t: int) -> list[Presence]:
+        person = self.person
+        in_bed = person.phase is not Phase.AWAY and not person.departure.left
+        in_bed = in_bed or person.phase is Phase.BREATHING
+        if self.driver or in_bed == self._in_bed:
+            return []
+        self._in_bed = in_bed
+        since_t = t if in_bed else round(t - min(person.moved_s, t))
+        return [Presence(t, self.name, in_bed, since_t)]
 
-    def _changes(self, verdict: Verdict, t: int) -> list[Alarm]:
-        levels: dict[Kind, int | None] = dict.fromkeys(sorted(verdict.active))
-        if self._whereabouts.excused(t):
-            levels.pop(Kind.NO_SIGNAL, None)
-        if self._trips and Kind.NO_SIGNAL in levels:
-            levels[Kind.NO_SIGNAL] = CUE_REPEATED if self._trips.moving else CUE_ONCE
-        if self._trips and self._trips.level:
-            levels[Kind.DROWSINESS] = self._trips.level
-        if self._trips and self._trips.break_due:
-            levels[Kind.BREAK_DUE] = None
-        if self._standby.active:
-            levels = {}
-        before, self._levels = self._levels, levels
+    def _alarm_news(self, evidence: Evidence, excuses: tuple[Excuse, ...], t: int) -> list[Alarm]:
+        person = self.person
+        causes = conditions.due(person, evidence)
+        plain = {kind: (None, cause) for kind, cause in causes.items()}
+        due = car.alarms(causes, self.driver) if self.driver else plain
+        before = self._alarms
+        self._alarms = {
+            # A cause is told once, so that one alarm does not become many.
+            kind: (level, before[kind][1] if kind in before else cause)
+            for kind, (level, cause) in due.items()
+            if not conditions.excused(kind, excuses)
+        }
+        person.sounding = {
+            kind: person.sounding.get(kind, self._lasted_s(kind, evidence)) for kind in self._alarms
+        }
         # Beginnings first, so that a listener never sees "all clear" between two alarms.
-        begun = [(kind, lv) for kind, lv in levels.items() if (kind, lv) not in before.items()]
-        causes = {Kind.APNEA: verdict.cause}
-        return [
-            *(Alarm(t, self.name, kind, True, level, causes.get(kind)) for kind, level in begun),
-            *(Alarm(t, self.name, kind, False) for kind in before if kind not in levels),
+        begun = [
+            Alarm(t, self.name, kind, True, *told, round(t - person.sounding[kind]))
+            for kind, told in self._alarms.items()
+            if told != before.get(kind)
         ]
+        return begun + [Alarm(t, self.name, k, False) for k in before if k not in self._alarms]
+
+    def _lasted_s(self, kind: Kind, evidence: Evidence) -> float:
+        """How long the trouble has gone on by the time that its alarm begins."""
+        if kind is not Kind.APNEA:
+            return 0.0
+        if self.person.phase is Phase.OBSTRUCTED:
+            return evidence.obstructed_s
+        return min(self.person.quiet_s, self.person.watched_s)
 
     def _summaries(self, records: list[Record], state: State, t: int) -> list[Record]:
         summaries: list[Record] = []
         for record in records:
             self._minute.add(record)
-        if not self._trips and (night := self._nights.step(records, state, t)):
+        if not self.driver and (night := self._nights.step(records, state, t)):
             summaries.append(night)
         if t % SUMMARY_S == 0:
             summaries.append(self._minute.summary())

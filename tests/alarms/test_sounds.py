@@ -5,14 +5,16 @@ import gpiod
 import pytest
 from gpiod.line import Bias, Direction, Value
 from helpers import wait_for
+from recording_pins import RecordingPins
 
-from firmware_agent.alarms.arbiter import Arbiter, Levels, Situation
+from firmware_agent.alarms.arbiter import Arbiter, Levels
+from firmware_agent.alarms.situation import Situation
 from firmware_agent.clock import Clock
 from firmware_agent.config import Gpio
 from firmware_agent.errors import PinError
 from firmware_agent.outputs import lines
 from firmware_agent.outputs.panel import Panel
-from firmware_agent.outputs.pins import GpiodPins, RecordingPins
+from firmware_agent.outputs.pins import GpiodPins
 from firmware_agent.records import Alarm, Reading, State
 
 
