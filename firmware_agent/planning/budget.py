@@ -5,7 +5,8 @@ import numpy as np
 from firmware_agent.records import Floats
 
 # Those logs give about -33 dBm at a metre, and we take them to be at the full 30 dBm.
-POWER_DBM, RSSI_AT_1_M_DBM = 27, -36.0
+POWER_DBM = 27
+RSSI_AT_1_M_DBM = -36.0
 
 
 def rssi_dbm(antenna: Floats, tag: Floats) -> Floats:

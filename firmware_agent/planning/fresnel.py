@@ -13,12 +13,15 @@ from firmware_agent.records import Complexes, Floats
 
 WAVELENGTH_M = 0.325  # at 922 MHz; the European band is 6 % longer
 # A breath moves the front and the back as in the paper; the sides are our estimate.
-FRONT_M, BACK_M, SIDE_M = 0.005, 0.002, 0.001
+FRONT_M = 0.005
+BACK_M = 0.002
+SIDE_M = 0.001
 # The paper gives no strength for the echo. This one makes one tag cover what the paper's does.
 CROSS_SECTION_M2 = 0.07
 NEAREST_M = 0.3  # closer in, a chest is no point and the echo stops growing
 # The paper's least changes that show a breath.
-LEAST_DB, LEAST_RAD = 0.3, 0.033
+LEAST_DB = 0.3
+LEAST_RAD = 0.033
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,8 @@ def round_trip(
     inward = to_sight / gap[..., None]
     toward = _dot(inward, chest.facing)
     half = chest.thickness_m / 2
-    near, far = half + breath * _motion_m(toward), half + breath * _motion_m(-toward)
+    near = half + breath * _motion_m(toward)
+    far = half + breath * _motion_m(-toward)
 
     def legs(reach: Floats | float) -> tuple[Floats, Floats]:
         skin = chest.centre + np.asarray(reach)[..., None] * inward

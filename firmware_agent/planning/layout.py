@@ -42,7 +42,8 @@ class Bed:
 
     def chest(self, x_m: Floats, y_m: Floats, roll_rad: Floats) -> Chest:
         x_m, y_m, roll_rad = np.broadcast_arrays(x_m, y_m, roll_rad)
-        sine, cosine = np.sin(roll_rad), np.cos(roll_rad)
+        sine = np.sin(roll_rad)
+        cosine = np.cos(roll_rad)
         z_m = self.chest_m / 2 * (cosine**2 + CHEST_WIDTH_M / 0.2 * sine**2)
         facing = np.stack([sine, np.zeros_like(sine), cosine], axis=-1)
         return Chest(np.stack([x_m, y_m, z_m], axis=-1), facing, self.chest_m)

@@ -15,14 +15,19 @@ CLEARANCE_M = 0.1  # between the bed's edge and whatever stands beside it
 TAG_HEIGHTS_M = (0.05, 0.6)
 ANTENNA_HEIGHTS_M = (0.8, 1.5)  # it may hang over the bed, so there must be room to sit up
 # The paper's limits on a tag's range, and on its angle off the antenna's axis.
-RANGE_M, BEAM_RAD = (0.5, 2.5), np.pi / 3
+RANGE_M = (0.5, 2.5)
+BEAM_RAD = np.pi / 3
 TAG_SPACING_M = 0.1  # closer tags detune each other
 # The paper counts a place as covered from a strength of 1. A breath that must be proven needs more.
-AMPLE_STRENGTH, AMPLE_CLARITY = 2.0, 3.0
+AMPLE_STRENGTH = 2.0
+AMPLE_CLARITY = 3.0
 # Of a sleeper's echo, on their own tags: any less tells nothing of whose it is, and more is ample.
-OWN_SHARES, APART_WEIGHT = (0.6, 0.85), 3.0
-TRIED_CHESTS, JUDGED_CHESTS = 240, 3000
-POPULATION, GENERATIONS = 48, 180
+OWN_SHARES = (0.6, 0.85)
+APART_WEIGHT = 3.0
+TRIED_CHESTS = 240
+JUDGED_CHESTS = 3000
+POPULATION = 48
+GENERATIONS = 180
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,8 @@ def aim(bed: Bed) -> Floats:
 
 def misplacement(layout: Layout) -> float:
     """0 if every tag can be read; else how far they are from that, in metres and radians."""
-    rays, axis = layout.tags - layout.antenna, aim(layout.bed) - layout.antenna
+    rays = layout.tags - layout.antenna
+    axis = aim(layout.bed) - layout.antenna
     range_m = np.linalg.norm(rays, axis=1) + 1e-9
     angle = np.arccos(np.clip(rays @ axis / range_m / (np.linalg.norm(axis) + 1e-9), -1, 1))
     first, second = np.triu_indices(len(rays), 1)

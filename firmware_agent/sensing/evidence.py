@@ -20,17 +20,18 @@ class Evidence:
     tags_read: bool = False
     # Ordinary breathing would show now, so the lack of it means something.
     can_see: bool = False
-    seen_since_s: float = np.inf  # in hindsight, it would have shown from then on
     moving: bool = False
+    speed: float = 0.0  # of the body; 1 is gross
     left: bool = False  # where no tag is worn: the last movement was a departure
-    # The geometry has changed, and it is too early to tell breathing from stillness.
-    relearning: bool = False
-    inhaling: bool = False  # a breath may be under way
+    bed_clear: bool | None = None  # every tag on the mattress is read; None if there are none
+    relearning: bool = False  # after a movement, the way that the breath shows is being sought
+    mixed_up: bool = False  # there is breathing, and no telling that it is this person's
     hinted: bool = False  # something like breathing has shown lately, sure or not
-    # The start and end of the latest unbroken breathing. Hindsight can move the end back.
-    breathing_s: tuple[float, float] | None = None
-    flat_s: int = 0  # how long the signal has been flat or played back, whatever else is said here
+    breathed_s: float | None = None  # the end of the last breath out; hindsight can move it back
+    flat_s: int = 0  # how long the backstop has seen no breath, whatever else is said here
+    faint: bool = False  # what moves now is far smaller than this person's breath
     new_peaks_s: tuple[float, ...] = ()  # each breath is given once
+    slight_peaks_s: tuple[float, ...] = ()  # those of them that are ripples between full breaths
     period_s: float = 4.0
     rate_bpm: float | None = None
     vibration_rad: float | None = None  # the bounce that a belt's tags share, where it is known

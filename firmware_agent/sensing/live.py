@@ -2,7 +2,7 @@
 
 from firmware_agent.config import Settings, Subject
 from firmware_agent.sensing.belt.pipeline import BeltPipeline
-from firmware_agent.sensing.breathing.model import Model
+from firmware_agent.sensing.breathing.network import Model
 from firmware_agent.sensing.contactless.pipeline import ContactlessPipeline
 from firmware_agent.sensing.contactless.room import Room
 from firmware_agent.sensing.evidence import Pipeline
@@ -27,4 +27,4 @@ class LivePipelines:
             case "wifi":
                 from firmware_agent.sensing.wifi.pipeline import WifiPipeline
 
-                return WifiPipeline(model)
+                return WifiPipeline(subject, model)

@@ -13,8 +13,12 @@ from firmware_agent.simulation.spans import Spans, posture_at
 
 LEAVING_S = 16.0  # to sit up, stand, and walk out of range
 AWAY_M = 4.0
-FIDGET_M, FIDGET_HZ = 0.04, (0.45, 0.7, 0.31)  # along each axis, while a body is on the move
-PULSE_SHARE, PULSE_HZ = 0.025, 1.15  # of a breath
+# Along each axis, while a body is on the move.
+FIDGET_M = 0.04
+FIDGET_HZ = (0.45, 0.7, 0.31)
+# Of a breath.
+PULSE_SHARE = 0.025
+PULSE_HZ = 1.15
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class TaggedBed:
 
     def reply(self, tag: int, time_s: Floats, frequency_mhz: Floats) -> Complexes:
         """In root milliwatts, before the room's own echoes."""
-        antenna, place = self.layout.antenna, self.layout.tags[tag]
+        antenna = self.layout.antenna
+        place = self.layout.tags[tag]
         level = 10 ** (budget.rssi_dbm(antenna, place) / 20)
         reply = np.full(len(time_s), level, complex)
         for occupant in self.occupants:

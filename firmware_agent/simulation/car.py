@@ -49,7 +49,8 @@ class Driver:
 def belt_motion_mm(driver: Driver, seconds: float, rng: np.random.Generator) -> Floats:
     """Each tag's motion toward the antenna, at `SAMPLE_HZ`."""
     time_s = np.arange(int(seconds * SAMPLE_HZ) + 2) / SAMPLE_HZ
-    road, (facing, arms) = ROADS[driver.road], ANTENNAS[driver.antenna]
+    road = ROADS[driver.road]
+    (facing, arms) = ANTENNAS[driver.antenna]
     rolling = gaussian_filter1d(1.0 - during(time_s, driver.stops), SAMPLE_HZ)
 
     def shaking(*band_hz: float) -> Floats:
@@ -58,7 +59,9 @@ def belt_motion_mm(driver: Driver, seconds: float, rng: np.random.Generator) -> 
         return np.asarray(shaken / shaken.std())
 
     def ride_mm() -> Floats:
-        sway, bounce, rattle = shaking(0.1, 0.9), shaking(1.0, 2.2), shaking(4, 14)
+        sway = shaking(0.1, 0.9)
+        bounce = shaking(1.0, 2.2)
+        rattle = shaking(4, 14)
         return np.asarray(road.bounce_mm * (0.6 * sway + 0.8 * bounce + 0.2 * rattle))
 
     def events(every_s: float) -> Floats:

@@ -73,7 +73,9 @@ class _Reader:
         return self._scene.creep_mm * (FIXED_CREEP_SHARE if fixed else 1)
 
     def _measure(self, time_s: Floats, tag: Ints, antenna: Ints) -> Reads:
-        scene, rng, count = self._scene, self._rng, len(time_s)
+        scene = self._scene
+        rng = self._rng
+        count = len(time_s)
         hop = (time_s / scene.plan.dwell_s).astype(np.int64) % len(self._hop_table_mhz)
         frequency_mhz = self._hop_table_mhz[hop]
         reply = np.empty(count, complex)
@@ -130,7 +132,9 @@ class _Reader:
         if on_abdomen:  # it leads the chest a little
             motion_mm = sleeper.abdomen_mm * sleeper.breathing.at(time_s + 0.1)
         else:
-            motion_mm = sleeper.chest_mm * sleeper.breathing.at(time_s) * (not sleeper.garment)
+            motion_mm = (0.0 if sleeper.garment else sleeper.chest_mm) * sleeper.breathing.at(
+                time_s
+            )
         motion_mm += self._scene.rocking_mm / 2 * np.sin(2 * np.pi * ROCKING_HZ * time_s)
         motion_mm += sleeper.heartbeat_mm / 2 * np.sin(2 * np.pi * self._pulse_hz[person] * time_s)
         for other in self._scene.sleepers:

@@ -81,7 +81,7 @@ def epc_of(tag: int) -> str:
 
 def _subject(name: str, sensing: str, sites: dict[int, str]) -> str:
     tags = "".join(
-        f'  {{ epc = "{epc_of(tag)}"' + f', site = "{site}"' * bool(site) + " },\n"
+        f'  {{ epc = "{epc_of(tag)}"' + (f', site = "{site}"' if site else "") + " },\n"
         for tag, site in sites.items()
     )
     return f'[[subjects]]\nname = {json.dumps(name)}\nsensing = "{sensing}"\ntags = [\n{tags}]\n'

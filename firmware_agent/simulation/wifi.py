@@ -14,9 +14,14 @@ from firmware_agent.simulation.spans import Spans, during, posture_at
 
 SWEEP_MHZ = (5745.0, 5765.0, 5785.0, 5805.0, 5825.0)
 TONES_MHZ = np.array([*range(-28, 0), *range(1, 29)]) * TONE_MHZ
-DWELL_S, SWITCH_S = 0.1, 0.015  # as in the paper
-SENDER, RECEIVERS = np.array([-1.0, 0]), np.array([[1.0, -0.03], [1.0, 0], [1.0, 0.03]])
-CHEST_M2, BODY_M2 = 0.07, 1.0  # radar cross-sections
+# As in the paper.
+DWELL_S = 0.1
+SWITCH_S = 0.015
+SENDER = np.array([-1.0, 0])
+RECEIVERS = np.array([[1.0, -0.03], [1.0, 0], [1.0, 0.03]])
+# Radar cross-sections.
+CHEST_M2 = 0.07
+BODY_M2 = 1.0
 WALLS = 10
 NOISE = 0.04  # on each tone: 28 dB below the direct path
 BATCH_S = 5
@@ -42,7 +47,8 @@ def simulate_wifi(room: WifiRoom) -> Iterator[Reads]:
     walls = rng.uniform(-5, 5, (WALLS, 2))
     wall_m2 = rng.uniform(2, 40, WALLS) * np.minimum(np.sum(walls**2, axis=1) / 9, 1) ** 2
     chests = rng.uniform((-0.6, 0.6), (0.6, 1.2)) + rng.uniform(-0.1, 0.1, (len(room.turns) + 1, 2))
-    stroll_hz, stroll_rad = rng.uniform(0.03, 0.12, (2, 3)), rng.uniform(0, 2 * np.pi, (2, 3))
+    stroll_hz = rng.uniform(0.03, 0.12, (2, 3))
+    stroll_rad = rng.uniform(0, 2 * np.pi, (2, 3))
     for start_s in np.arange(0, room.seconds, BATCH_S):
         count = round(BATCH_S * room.packets_per_s)
         time_s = start_s + (np.arange(count) + rng.uniform(0, 0.5, count)) / room.packets_per_s
@@ -56,7 +62,8 @@ def simulate_wifi(room: WifiRoom) -> Iterator[Reads]:
         fixed += sum(
             _echo(at[None], m2, channels_mhz) for at, m2 in zip(walls, wall_m2, strict=True)
         )
-        values, mhz = fixed[visit], channels_mhz[visit]
+        values = fixed[visit]
+        mhz = channels_mhz[visit]
         if room.breathing:
             values += _echo(_chest(room, room.breathing, chests, time_s), CHEST_M2, mhz)
         if room.walker:

@@ -12,46 +12,50 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from firmware_agent.records import Floats
+from firmware_agent.sensing.breathing.features import Features
+from firmware_agent.sensing.breathing.network import Network
 from training import people
-from training.examples import Example, examples_of
-from training.scenes import KINDS
+from training.examples import Examples, batch_of
 
 ROOT = Path(__file__).resolve().parents[2]
-# Scenes of each kind. A first round learns from the broad ones, and a second from them all.
-BROAD = {"worn": 1000, "garment": 280, "contactless": 200, "couple": 140, "wifi": 50, "belt": 140}
-HARD = {"ventilated": 120, "many_antennas": 100, "asleep": 1300}
-CHUNK = 10  # scenes to a file
-CHECKED_SHARE = 0.05  # of the scenes, kept apart to watch the fit
+# Batches of each kind, of which the first is of other people and only watches the fit.
+BATCHES = {
+    "wifi": 5,
+    "couple": 11,
+    "belt": 13,
+    "contactless": 24,
+    "sparse": 29,
+    "garment": 37,
+    "worn": 25,
+    "asleep": 25,
+    "disturbed": 64,
+    "mixed": 25,
+}
+TWINS_AGREE = 0.1  # in logits, with the weights rounded to half precision
 
 
-def chunk(args: argparse.Namespace, job: tuple[str, int]) -> Path:
-    kind, first = job
-    if not (path := Path(args.work, f"{args.seed}-{kind}-{first:05}.npz")).exists():
-        seeds = [[args.seed, list(KINDS).index(kind), first + n] for n in range(CHUNK)]
+def saved_batch(args: argparse.Namespace, job: tuple[str, int]) -> Path:
+    kind, number = job
+    if not (path := Path(args.work, f"{args.seed}-{kind}-{number:03}.npz")).exists():
+        cast = people.TRAINING if number else people.HELD_OUT
         with threadpool_limits(1):
-            scenes = [examples_of(args.waveforms, people.TRAINING, kind, seed) for seed in seeds]
-        np.savez(
-            partial_path := path.with_suffix(".part.npz"), allow_pickle=False, **joined(scenes)
-        )
+            examples = batch_of(args.waveforms, cast, kind, number, args.seed)
+        np.savez(partial_path := path.with_suffix(".part.npz"), allow_pickle=False, **examples)
         partial_path.replace(path)
     return path
 
 
-def joined(parts: list[Example]) -> Example:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def files_of(args: argparse.Namespace, scenes: dict[str, int]) -> list[Path]:
-    jobs = [(k, first) for k, n in scenes.items() for first in range(0, int(n * args.share), CHUNK)]
-    with ProcessPoolExecutor() as pool:
-        return list(pool.map(partial(chunk, args), jobs))
-
-
-def split(paths: list[Path]) -> tuple[Example, Example]:
-    """The examples to learn from, and those to check on."""
-    checked = paths[:: round(1 / CHECKED_SHARE)]
-    taught = [path for path in paths if path not in checked]
-    return joined(list(map(np.load, taught))), joined(list(map(np.load, checked)))
+def product_logits(weights: Examples, examples: Examples, seconds: int) -> Floats:
+    """What the product's own network makes of the start of the first scene."""
+    network = Network({name: matrix.astype(np.float32) for name, matrix in weights.items()})
+    shown: Examples = {
+        name: values[:1] if values.dtype == bool else values[:1].astype(np.float32)
+        for name, values in examples.items()
+        if name != "labels"
+    }
+    features = (Features(**{name: x[:, t] for name, x in shown.items()}) for t in range(seconds))
+    return np.array(list(map(network.logits, features)))
 
 
 def main() -> None:
@@ -60,29 +64,29 @@ def main() -> None:
     parser.add_argument("--waveforms", type=Path, default=ROOT.parent / "shared/data/waveforms")
     parser.add_argument("--work", type=Path, default=ROOT / "build/training")
     parser.add_argument("--share", type=float, default=1.0, help="of the scenes, for a quick try")
-    parser.add_argument("--steps", type=int, default=30_000, help="a round; 0 only makes examples")
-    parser.add_argument("--compare", action="store_true", help="fit rival kinds of model instead")
+    parser.add_argument("--steps", type=int, default=13_000, help="0 only makes examples")
     parser.add_argument(
         "--output", type=Path, default=ROOT / "firmware_agent/sensing/breathing/weights.npz"
     )
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    broad = files_of(args, BROAD)
-    hard = [] if args.compare else files_of(args, HARD)
+    counts = {kind: max(round(count * args.share), 2) for kind, count in BATCHES.items()}
+    jobs = [(kind, number) for kind, count in counts.items() for number in range(count)]
+    with ProcessPoolExecutor() as pool:
+        paths = list(pool.map(partial(saved_batch, args), jobs))
     if not args.steps:
         return
-    from training import fit, rivals  # torch, which the workers do not need
+    from training import fit  # torch, which the workers do not need
 
-    if args.compare:
-        rivals.compare(fit.Data(*split(broad)), args.seed, args.steps)
-        return
-    if not (first := args.work / f"{args.seed}-first-round-{args.steps}.npz").exists():
-        np.savez(
-            first, allow_pickle=False, **fit.weights(fit.Data(*split(broad)), args.seed, args.steps)
-        )
-    everything = fit.Data(*split(broad + hard))
-    weights = fit.weights(everything, args.seed + 1, args.steps, np.load(first))
+    batches = {job: dict(np.load(path)) for job, path in zip(jobs, paths, strict=True)}
+    taught = [batch for (_, number), batch in batches.items() if number]
+    checked = [batch for (_, number), batch in batches.items() if not number]
+    network = fit.fitted(taught, checked, args.seed, args.steps)
+    weights = network.exported()
     np.savez_compressed(args.output, allow_pickle=False, **weights)
+    ours = product_logits(weights, checked[0], 40)
+    if np.abs(ours - fit.logits_of(network, checked[0])[0, : len(ours)]).max() > TWINS_AGREE:
+        raise SystemExit("the product's network differs from the one that was trained; mend it")
 
 
 if __name__ == "__main__":

@@ -1,139 +1,161 @@
-"""Runs scenes through the product's own front end, and keeps what its model would be shown."""
+"""Runs scenes through the product's own filter and features, and labels what comes out."""
 
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from firmware_agent.records import Floats, Ints, Mask, Reads
-from firmware_agent.sensing.breathing.features import Features, swing_of
-from firmware_agent.sensing.breathing.mixing import SAMPLES
-from firmware_agent.sensing.breathing.model import Labels
+from firmware_agent.records import Floats, Reads
+from firmware_agent.sensing.breathing.bands import WINDOW, WINDOW_S
+from firmware_agent.sensing.breathing.features import FeatureExtractor, Features, Source, size_of
+from firmware_agent.sensing.breathing.network import MARK_LAG_S, QUIET_STEPS_S, Prediction
 from firmware_agent.sensing.live import LivePipelines
-from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, local_rms
-from firmware_agent.simulation.spans import Spans
-from training.scenes import KINDS, Director
+from firmware_agent.sensing.radio.grid import GRID_HZ
+from firmware_agent.sensing.radio.link_reads import LinkReads, Numbering
+from firmware_agent.sensing.radio.traces import Traces
+from firmware_agent.sensing.radio.tracker import BESIDE_BED, ON_BODY, Tracker
+from firmware_agent.simulation.spans import during
+from training.labels import labels_of
+from training.scenes import Director, Scene
 from training.stories import Story
 
-# A label is the set of states that would be right, a bit for each.
-BREATHING, MOVING, STILL, UNSEEN = 1, 2, 4, 8
-ANY = 15
-STILL_DEPTH, BREATH_DEPTH = 0.06, 0.12  # of a typical breath; between them either is right
-# Breathing that the waveform does not follow this well is labelled unseen: otherwise the model
-# would learn to vouch for breaths that it cannot see.
-HIDDEN_LIKENESS, PLAIN_LIKENESS = 0.38, 0.58
-SWING_ROW, SEEN_ROW = 1, 10
-EVERY_S = 2.5
+Examples: TypeAlias = dict[str, NDArray[Any]]  # by scene, then by second
 
-Example = dict[str, NDArray[Any]]
-
-
-class Teacher:
-    """Stands in for the model: it answers with the truth, and keeps the questions."""
-
-    def __init__(self, story: Story, rng: np.random.Generator) -> None:
-        self.examples: list[Example] = []
-        self._rng = rng
-        time_s = (np.arange(-SAMPLES, (story.time_s[-1] + 2) * GRID_HZ) + 0.5) / GRID_HZ
-        height = np.interp(time_s, story.time_s, story.abdomen)
-        swing = swing_of(height)
-        self._swing = swing / (local_rms(swing, 4.0) + 0.01)
-        self._restless = np.interp(time_s, story.time_s, story.fidgeting) > 0.15
-        self._states = _states(story, time_s, height)
-        self._marks = np.array([_bumps(time_s, at_s) for at_s in _turning_points_s(story)])
-        self._marks *= self._states != STILL
-        self._in_sight = 1.0
-
-    def __call__(self, features: Features, now_s: float) -> Labels:
-        window = slice(int(now_s) * GRID_HZ, int(now_s) * GRID_HZ + SAMPLES)
-        seen = features.rows[SEEN_ROW] > 0
-        if self._rng.random() < 1 / EVERY_S and (seen.any() or self._rng.random() < 0.2):
-            self.examples.append(self._example(features, window, seen))
-        states, zero = self._states[window], np.zeros(SAMPLES)
-        breathing = 1.0 * ((states & BREATHING > 0) & seen)
-        top = self._marks[0, window]
-        return Labels(breathing, zero, 1 - breathing, zero, top, top, zero + 1, zero)
-
-    def _example(self, features: Features, window: slice, seen: Mask) -> Example:
-        states, restless = self._states[window].copy(), self._restless[window]
-        calm = (states == BREATHING) & seen & ~restless
-        shown, true = features.rows[SWING_ROW] * calm, self._swing[window] * calm
-        shared, own, other = local_mean(np.array([shown * true, shown**2, true**2]), 12.0)
-        likeness = shared / np.sqrt(np.abs(own * other) + 1e-9)
-        upright = float(shown @ true) >= 0
-        if calm.sum() > 8 * GRID_HZ:
-            self._in_sight += 0.3 * (np.abs(likeness[calm]).mean() - self._in_sight)
-        states[calm & (np.abs(likeness) < PLAIN_LIKENESS)] = BREATHING | UNSEEN
-        states[calm & (np.abs(likeness) < HIDDEN_LIKENESS)] = UNSEEN
-        if self._in_sight < PLAIN_LIKENESS:
-            states[(states == STILL) | (restless & (states == BREATHING))] |= UNSEEN
-        states[~seen] = np.where(states[~seen] & MOVING, MOVING | UNSEEN, UNSEEN)
-        if features.rows[-1].max() > 1:
-            states[(self._states[window] == MOVING) & (features.rows[-1] > 1)] = MOVING
-        plain = calm & (likeness * (2 * upright - 1) >= PLAIN_LIKENESS)
-        marked = plain | (states & BREATHING == 0) | (restless & (states == BREATHING))
-        marks = self._marks[:, window][:: 1 if upright else -1] * (states & BREATHING)
-        targets = [states, *marks, marked, plain * (2 * upright - 1), restless & seen]
-        return {
-            "rows": features.rows.T.astype(np.float16),
-            "context": features.context,
-            "targets": np.array(targets, np.float16).T,
-        }
+# Tags, antennas and references, which the scenes of one batch share.
+LAYOUTS = {
+    "asleep": [(2, 1, 0)],
+    "disturbed": [(2, 1, 0)] * 6 + [(1, 1, 0), (3, 1, 0), (2, 1, 1)],
+    "worn": [
+        (2, 1, 0),
+        (1, 1, 0),
+        (3, 1, 0),
+        (2, 1, 0),
+        (2, 2, 0),
+        (2, 1, 1),
+        (1, 1, 0),
+        (6, 1, 0),
+    ],
+    "sparse": [(1, 3, 0), (4, 4, 0), (2, 1, 0), (11, 1, 0), (1, 4, 0), (3, 2, 0), (1, 1, 0)],
+    "garment": [(1, 1, 0), (1, 1, 1), (1, 1, 2)],
+    "contactless": [(4, 1, 0), (5, 1, 0), (3, 1, 0), (6, 1, 0), (2, 1, 0), (8, 1, 0)],
+}
+# Short scenes give more starts and more rooms for the same work. Each is a whole number of parts.
+PART_S = 160
+PARTS = {"garment": 1, "sparse": 1, "wifi": 1, "asleep": 3}  # and 2 for the others
+LINKS_A_BATCH = 96
+MIXED_A_BATCH = 48
+SLOW_A_BATCH = 6
+_SOURCES = {"garment": Source.GARMENT, "contactless": Source.ECHO}
+_MIXING_SOURCES = (Source.BELT, Source.SHARED_ECHO, Source.WIFI)
 
 
-def _states(story: Story, time_s: Floats, height: Floats) -> Ints:
-    def within(spans: Spans | list[tuple[float, float]], margin_s: float = 0.0) -> Mask:
-        inside = np.zeros(len(time_s), bool)
-        for start_s, end_s in spans:
-            inside |= (time_s > start_s - margin_s) & (time_s < end_s + margin_s)
-        return inside
-
-    if not story.alive:
-        handled = np.interp(time_s, story.time_s, story.fidgeting) > 1
-        return np.where(handled, MOVING | STILL | UNSEEN, STILL | UNSEEN)
-    swing, span = height - local_mean(height, 12.0), 9 * GRID_HZ
-    depth = ndimage.maximum_filter1d(swing, span) - ndimage.minimum_filter1d(swing, span)
-    depth = ndimage.minimum_filter1d(depth, span)
-    states = np.select([depth < STILL_DEPTH, depth < BREATH_DEPTH], [STILL, ANY], BREATHING)
-    states[within(story.pauses)] = STILL
-    states[within(story.thrashing, 0.5)] = MOVING | UNSEEN
-    states[within(story.turns, 0.7)] = ANY
-    states[within(story.turns, -0.3)] = MOVING
-    return states
-
-
-def _turning_points_s(story: Story) -> tuple[Floats, Floats]:
-    """The top of each breath, and the bottom before the next."""
-    even = ndimage.gaussian_filter1d(story.abdomen, 4)
-    at = story.time_s.searchsorted(story.peaks_s)
-    lows = [a + int(even[a : b + 1].argmin()) for a, b in pairwise(at)]
-    return story.peaks_s, story.time_s[lows]
+def batch_of(folder: Path, cast: dict[str, int], kind: str, number: int, seed: int) -> Examples:
+    seconds = PART_S * PARTS.get(kind, 2)
+    director = Director(
+        np.random.default_rng([seed, number, *kind.encode()]), folder, cast, seconds
+    )
+    if kind in LAYOUTS:
+        tags, antennas, references = LAYOUTS[kind][number % len(LAYOUTS[kind])]
+        links = (tags + references) * antennas
+        make = getattr(director, kind)
+        scenes = [
+            make(tags, antennas, references) for _ in range(max(LINKS_A_BATCH // max(links, 2), 8))
+        ]
+        return _filtered_together(scenes, links, _SOURCES.get(kind, Source.WORN), seconds)
+    if kind == "mixed":
+        mixes = [director.mixed() for _ in range(MIXED_A_BATCH)]
+        return _of_mixes(mixes, _MIXING_SOURCES[number % len(_MIXING_SOURCES)], seconds)
+    parts = [_through_pipeline(getattr(director, kind)(), seconds) for _ in range(SLOW_A_BATCH)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _bumps(time_s: Floats, marks_s: Floats) -> Floats:
-    """A bell at each mark, as wide as a tenth of a breath."""
-    if len(marks_s) < 2:
-        return 0 * time_s
-    gaps_s = np.diff(marks_s)
-    widths_s = np.clip(0.1 * np.minimum(np.append(gaps_s, 9), np.append(9, gaps_s)), 0.11, 0.45)
-    nearest = np.searchsorted(marks_s[1:] - gaps_s / 2, time_s)
-    return np.asarray(np.exp(-0.5 * ((time_s - marks_s[nearest]) / widths_s[nearest]) ** 2))
+def _filtered_together(scenes: list[Scene], links: int, source: Source, length_s: int) -> Examples:
+    parts = []
+    on_body = np.ones((len(scenes), links), bool)
+    for index, scene in enumerate(scenes):
+        numbering = Numbering()
+        (subject,) = scene.settings.subjects
+        reads = numbering.apply(Reads.join(list(scene.reads)))
+        on_body[index, : len(numbering.links)] = [subject.wears(epc) for epc, _ in numbering.links]
+        parts.append(vars(replace(reads, link=reads.link + index * links)).values())
+    reads = LinkReads(*map(np.concatenate, zip(*parts, strict=True)))
+    second = np.ceil(reads.time_s).astype(np.int16)
+    order = np.argsort(second, kind="stable")
+    reads = reads[order]
+    ends = np.searchsorted(second[order], np.arange(1, length_s + 2))
+    tracker = Tracker(BESIDE_BED if source is Source.ECHO else ON_BODY, WINDOW_S)
+    extractor = FeatureExtractor(source, len(scenes))
+    seconds = [
+        extractor.step(tracker.step(reads[ends[t] : ends[t + 1]], on_body.ravel(), t + 1))[0]
+        for t in range(length_s)
+    ]
+    return _labelled(seconds, [scene.stories[0] for scene in scenes])
 
 
-def examples_of(folder: Path, cast: dict[str, int], kind: str, seed: list[int]) -> Example:
-    """Those of one scene, stacked."""
-    rng = np.random.default_rng(seed)
-    director = Director(rng, folder, cast)
-    scene = KINDS[kind](director)
-    teachers, live = [Teacher(story, rng) for story in scene.stories], LivePipelines(scene.settings)
-    pipelines = list(map(live, scene.settings.subjects, teachers))
-    waiting = Reads.join(list(scene.reads))
-    for t in range(1, director.seconds):
-        second, waiting = waiting.split(t)
+def _of_mixes(mixes: list[tuple[Traces, Story]], source: Source, length_s: int) -> Examples:
+    columns = zip(*(vars(traces).values() for traces, _ in mixes), strict=True)
+    whole = Traces(*map(np.concatenate, columns))
+    stories = [story for _, story in mixes]
+    before = ((0, 0), (0, 0), (WINDOW, 0))
+    values = np.pad(whole.values, before, "edge")
+    sampled = np.pad(whole.sampled, before)
+    now_s = np.arange(1.0, length_s + 1)
+    moving = np.array([during(now_s - 1, tuple(story.turns)) for story in stories])
+    extractor = FeatureExtractor(source, len(mixes))
+    seconds = []
+    for t in range(length_s):
+        window = np.s_[..., (t + 1) * GRID_HZ : (t + 1) * GRID_HZ + WINDOW]
+        movement = moving[:, t].repeat(2).astype(float)
+        traces = replace(whole, values=values[window], sampled=sampled[window], movement=movement)
+        seconds.append(extractor.step(traces)[0])
+    return _labelled(seconds, stories)
+
+
+class _Recorder:
+    """Stands in for the network. Nothing that it says reaches the features."""
+
+    def __init__(self) -> None:
+        self.seconds: list[Features] = []
+
+    def __call__(self, features: Features, now_s: float) -> Prediction:
+        self.seconds += [features] * (int(now_s) - len(self.seconds))
+        return Prediction(np.ones(len(QUIET_STEPS_S)), 0, 0, 0, 0.5, np.zeros((2, GRID_HZ)))
+
+
+def _through_pipeline(scene: Scene, length_s: int) -> Examples:
+    make = LivePipelines(scene.settings)
+    subjects = scene.settings.subjects
+    recorders = [_Recorder() for _ in subjects]
+    pipelines = list(map(make, subjects, recorders))
+    reads = Reads.join(list(scene.reads))
+    for t in range(1, length_s + 1):
+        second, reads = reads.split(t)
         for pipeline in pipelines:
             pipeline.step(second, t)
-    every = [example for teacher in teachers for example in teacher.examples]
-    return {name: np.array([example[name] for example in every]) for name in every[0]}
+    parts = [
+        _labelled(recorder.seconds, [story])
+        for recorder, story in zip(recorders, scene.stories, strict=True)
+    ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _labelled(seconds: list[Features], stories: Sequence[Story]) -> Examples:
+    examples = {
+        name: np.stack([getattr(features, name) for features in seconds], axis=1)
+        for name in ("links", "in_sight", "mix", "shape")
+    }
+    on_body = examples["links"][..., -1] > 0
+    seen = (examples["in_sight"] & on_body).any(axis=2)
+    waveforms = _waveforms(examples["shape"], examples["mix"])
+    examples["labels"] = np.array(list(map(labels_of, stories, waveforms, seen)))
+    return {name: x if x.dtype == bool else x.astype(np.float16) for name, x in examples.items()}
+
+
+def _waveforms(shape: Floats, mix: Floats) -> Floats:
+    """The mix of each scene from end to end, pieced together from the seconds that are marked."""
+    marked = shape[:, MARK_LAG_S:, -(MARK_LAG_S + 1) * GRID_HZ : -MARK_LAG_S * GRID_HZ]
+    pieces = np.sinh(marked) * size_of(mix)[:, MARK_LAG_S:, None]
+    return np.pad(pieces.reshape(len(shape), -1), ((0, 0), (0, MARK_LAG_S * GRID_HZ)))

@@ -1,7 +1,6 @@
-"""Fits the network to the examples."""
+"""Fits the network to examples. Only this file needs PyTorch."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,162 +9,196 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
-from firmware_agent.sensing.breathing import model
-from firmware_agent.sensing.breathing.features import SIGNED_ROWS, Source
-from training.examples import SEEN_ROW, STILL, Example
+from firmware_agent.sensing.breathing.network import LAYERS, MEMORY, QUIET_STEPS_S
+from firmware_agent.sensing.radio.grid import GRID_HZ
+from training.examples import PART_S, Examples
+from training.labels import UNKNOWN, Column
+from training.muon import Muon
 
-BATCH, PEAK_LEARNING_RATE, WEIGHT_DECAY = 64, 5e-3, 0.1
-SIZE_SPREAD = 0.1  # jitter on the one feature that gives an absolute size
-USUAL_SPREAD, SIZE_ROWS = 0.05, slice(3, 8)  # and on those that are relative to the usual one
-PACE_SPREAD = 0.15
-STILL_WEIGHT = 1.5  # a missed pause is worse than a false alarm
-MARK_WEIGHT, SIDE_WEIGHT = 1.5, 0.1
-FAINT_SIZE, FAINT_SHARE, FAINT_REPEATS = -0.4, 0.25, 3  # under 45 % of the usual, for 10 s
+# A step takes one part of the scenes of each stream.
+STREAMS = 9
+SCENES_A_STREAM = 3
+ADAM_RATE = 3e-3
+MUON_RATE = 0.02
+WEIGHT_DECAY = 0.012
+CARRIED_SHARE = (
+    0.15  # of the scenes begin with another's memory, so that a night cannot saturate it
+)
+LOSS_NAMES = ("quiet", "moving", "restless", "sight", "upright", "marks")
+LOSS_WEIGHTS = torch.tensor([2.0, 1.0, 0.4, 0.25, 0.15, 5.0])
+BIAS_SD = 0.1  # added to each feature for a whole scene, so that none can be known by heart
 REPORTS = 10
-# Short numbers are faster on a processor that has them, and many times slower on any other.
-HAS_BFLOAT16 = any(has for name, has in torch.cpu.get_capabilities().items() if "bf16" in name)
 
-
-@dataclass(frozen=True)
-class Data:
-    taught: Example
-    checked: Example
+Memory = tuple[Tensor, Tensor]
 
 
 class Network(nn.Module):
-    """The product's `forward`, on layers that can learn."""
+    """The twin of the product's. `scripts/train` checks that the two agree."""
 
     def __init__(self) -> None:
         super().__init__()
         self.layers = nn.ModuleDict(
-            {
-                name: nn.Conv2d(inputs, outputs, (1, taps))
-                for name, (taps, inputs, outputs) in model.layer_shapes().items()
-            }
+            {name: nn.Linear(*shape) for name, shape in LAYERS.items() if name != "lstm"}
         )
+        self.scales: dict[str, tuple[Tensor, Tensor]] = {}  # each input's mean and spread
+        self.lstm = nn.LSTM(MEMORY, MEMORY, batch_first=True)
+        with torch.no_grad():  # cells that remember from a second to some minutes
+            keep = torch.linspace(0, 2.2, MEMORY) ** 2
+            self.lstm.bias_ih_l0[: 2 * MEMORY] = torch.cat([-keep, keep])
 
-    def forward(self, rows: Tensor, context: Tensor) -> Tensor:
-        return model.forward(self._layer, torch.relu, rows, context[:, None])
+    def standardise(self, batches: list[Examples]) -> None:
+        """Note the usual size of each feature. `exported` folds that into the weights."""
+        links = np.concatenate([b["links"][:, ::9][b["in_sight"][:, ::9]] for b in batches])
+        mix = np.concatenate([np.concatenate(b["mix"][:, ::9]) for b in batches])
+        for name, values in (("links", links), ("mix", mix)):
+            tensor = torch.from_numpy(values).float()
+            self.scales[name] = tensor.mean(0), tensor.std(0) + 0.05
 
-    def _layer(self, name: str, x: Tensor, reach: int) -> Tensor:
-        layer = self.layers[name]
-        if layer.weight.shape[-1] == 1:
-            return functional.linear(x, layer.weight[:, :, 0, 0], layer.bias)
-        # Seen as an image with its channels last, it needs no copy.
-        image = x[:, None].permute(0, 3, 1, 2)
-        result = functional.conv2d(image, layer.weight, layer.bias, 1, (0, reach), (1, reach))
-        return result.permute(0, 2, 3, 1)[:, 0]
+    def forward(
+        self, groups: Sequence[dict[str, Tensor]], memory: Memory | None = None
+    ) -> tuple[Tensor, Memory]:
+        pooled = torch.cat([self._pooled(group["links"], group["in_sight"]) for group in groups])
+        mix, shape = (torch.cat([group[name] for group in groups]) for name in ("mix", "shape"))
+        mix = self._standard("mix", mix)
+        shape = self._relu("shape2", self._relu("shape1", shape, mix))
+        merged = self._relu("merge", pooled, shape, mix)
+        hidden, after = self.lstm(merged, memory)
+        return self.layers["out"](self._relu("head", shape, merged, hidden)), after
 
-    def load(self, matrices: Mapping[str, NDArray[Any]]) -> None:
-        for name, layer in self.layers.items():
-            matrix = torch.from_numpy(matrices[name]).float()
-            taps = matrix[:-1].reshape(layer.weight.shape[-1], -1, matrix.shape[1])
-            layer.load_state_dict({"weight": taps.permute(2, 1, 0)[:, :, None], "bias": matrix[-1]})
-
-    def matrices(self) -> dict[str, NDArray[Any]]:
+    def exported(self) -> dict[str, NDArray[np.float16]]:
+        pairs = {name: (layer.weight, layer.bias) for name, layer in self.layers.items()}
+        lstm = self.lstm
+        weight = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], 1)
+        pairs["lstm"] = weight, lstm.bias_ih_l0 + lstm.bias_hh_l0
+        for name, inputs in (("link1", "links"), ("shape1", "mix"), ("merge", "mix")):
+            (weight, bias), (mean, spread) = pairs[name], self.scales[inputs]
+            own = weight[:, -len(mean) :] / spread  # those inputs come last
+            pairs[name] = torch.cat([weight[:, : -len(mean)], own], 1), bias - own @ mean
         return {
-            name: torch.vstack([layer.weight[:, :, 0].permute(2, 1, 0).flatten(0, 1), layer.bias])
-            .detach()
-            .numpy()
-            .astype(np.float16)
-            for name, layer in self.layers.items()
+            name: torch.cat([weight.T, bias[None]]).detach().half().numpy()
+            for name, (weight, bias) in pairs.items()
         }
 
+    def _pooled(self, links: Tensor, in_sight: Tensor) -> Tensor:
+        first = self._relu("link1", self._standard("links", links))
+        embedded = self._relu("link2", first) * in_sight[..., None]
+        scores = self.layers["attention"](embedded)[..., 0] - 1e4 * (1 - in_sight)
+        # With the links first, the two sums run over whole rows of memory.
+        attention = scores.softmax(0)[..., None]
+        return torch.cat([(attention * embedded).sum(0), embedded.amax(0)], -1)
 
-def weights(
-    data: Data, seed: int, steps: int, start: Mapping[str, NDArray[Any]] | None = None
-) -> dict[str, NDArray[Any]]:
-    """Going on from a `start`, it takes smaller steps and dwells on the faint stretches."""
+    def _standard(self, name: str, values: Tensor) -> Tensor:
+        mean, spread = self.scales[name]
+        return (values - mean) / spread
+
+    def _relu(self, name: str, *inputs: Tensor) -> Tensor:
+        return self.layers[name](torch.cat(inputs, -1) if len(inputs) > 1 else inputs[0]).relu()
+
+
+def fitted(taught: list[Examples], checked: list[Examples], seed: int, steps: int) -> Network:
     torch.manual_seed(seed)
+    torch.set_num_threads(1)  # a second gains little on so small a network
+    torch.set_flush_denormal(True)
+    rng = np.random.default_rng(seed)
     network = Network()
-    if start:
-        network.load(start)
-    for step in train(network, data, seed, steps, refining=bool(start)):
-        if step % (steps // REPORTS) == 0:
-            print(f"step {step}: {describe(checked_losses(network, data))}", flush=True)
-    return network.matrices()
-
-
-def train(
-    network: nn.Module, data: Data, seed: int, steps: int, refining: bool = False
-) -> Iterator[int]:
-    torch.set_num_threads(1)  # a second gains almost nothing on layers this small
-    rng, rows = np.random.default_rng(seed), data.taught["rows"]
-    # Chosen by the input alone, so that the odds of each label stay true.
-    faint = (rows[:, :, SIZE_ROWS.start] < FAINT_SIZE).mean(axis=1) > FAINT_SHARE
-    drawn = np.repeat(np.arange(len(rows)), np.where(faint & refining, FAINT_REPEATS, 1))
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, PEAK_LEARNING_RATE / (1 + refining), total_steps=steps, pct_start=0.05
-    )
+    network.standardise(taught)
+    matrices = [p for p in network.parameters() if p.ndim == 2 and len(p) > 1]
+    others = [p for p in network.parameters() if p.ndim < 2 or len(p) == 1]
+    optimisers = [Muon(matrices, MUON_RATE, WEIGHT_DECAY), torch.optim.Adam(others, ADAM_RATE)]
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(each, lambda step: _rate_share(step / steps))
+        for each in optimisers
+    ]
+    streams = [_stream(taught, network, rng) for _ in range(STREAMS)]
+    memory = 2 * (torch.zeros(1, STREAMS * SCENES_A_STREAM, MEMORY),)
+    recent = []
     for step in range(1, steps + 1):
-        batch = _batch(data.taught, drawn[rng.integers(len(drawn), size=BATCH)])
-        states, marks, sides = _losses(network, *_varied(*batch))
-        optimiser.zero_grad()
-        (states + MARK_WEIGHT * marks + SIDE_WEIGHT * sides).backward()
+        groups, kept = zip(*map(next, streams), strict=True)
+        carried = torch.cat(kept)[None, :, None]
+        logits, after = network(groups, (memory[0] * carried, memory[1] * carried))
+        memory = after[0].detach(), after[1].detach()
+        losses = _losses(logits, torch.cat([group["labels"] for group in groups]))
+        network.zero_grad()
+        (losses @ LOSS_WEIGHTS).backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-        optimiser.step()
-        schedule.step()
-        yield step
+        for each in (*optimisers, *schedules):
+            each.step()
+        recent.append(losses.detach())
+        if step % max(steps // REPORTS, 1) == 0:
+            print(f"step {step}: {_described(recent)}", flush=True)
+            print(f"  on other people: {_described(_checked(network, checked))}", flush=True)
+            recent = []
+    return network
 
 
-def checked_losses(network: nn.Module, data: Data) -> list[float]:
-    every = np.arange(len(data.checked["rows"]))
+def _rate_share(progress: float) -> float:
+    return min(progress / 0.01 + 0.01, 1.0, (1 - progress) / 0.7 + 0.005)
+
+
+def logits_of(network: Network, examples: Examples) -> NDArray[Any]:
     with torch.no_grad():
-        parts = [
-            _losses(network, *_batch(data.checked, part)) for part in np.array_split(every, 40)
-        ]
-    return list(torch.tensor(parts).mean(dim=0).tolist())
+        return np.asarray(network([_tensors(examples, slice(None))])[0].numpy())
 
 
-def describe(losses: list[float]) -> str:
-    return "states {:.4f}, breaths {:.4f}, sign and fidgets {:.4f}".format(*losses)
+def _checked(network: Network, batches: list[Examples]) -> list[Tensor]:
+    return [
+        _losses(torch.from_numpy(logits_of(network, batch)), torch.tensor(batch["labels"]).float())
+        for batch in batches
+    ]
 
 
-def _batch(examples: Example, which: NDArray[Any]) -> tuple[Tensor, Tensor, Tensor]:
-    rows, context, targets = (
-        torch.from_numpy(examples[name][which]).float() for name in ("rows", "context", "targets")
-    )
-    return rows, context, targets
+def _described(losses: list[Tensor]) -> str:
+    means = torch.stack(losses).mean(0).tolist()
+    return ", ".join(f"{name} {mean:.4f}" for name, mean in zip(LOSS_NAMES, means, strict=True))
 
 
-def _varied(rows: Tensor, context: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Half of the windows turned upside down, as the sign of phase is arbitrary."""
-    half = len(rows) // 2
-    rows[:half, :, :SIGNED_ROWS] *= -1
-    targets[:half, :, 1:3] = targets[:half, :, 1:3].flip(-1)
-    targets[:half, :, 4] *= -1
-    context[:, len(Source)] += SIZE_SPREAD * torch.randn(len(rows))
-    rows[:, :, SIZE_ROWS] += (
-        USUAL_SPREAD * torch.randn(len(rows), 1, 1) * rows[:, :, SEEN_ROW, None]
-    )
-    return _stretched(rows, context, targets)
+def _stream(
+    batches: list[Examples], network: Network, rng: np.random.Generator
+) -> Iterator[tuple[dict[str, Tensor], Tensor]]:
+    """A few scenes part by part, then others. With each part, whose memory goes on into it."""
+    chances = np.array([len(batch["labels"]) for batch in batches]) ** 0.8
+    time_axes = {"links": 2, "in_sight": 2}
+    while True:
+        batch = batches[rng.choice(len(batches), p=chances / chances.sum())]
+        group = _tensors(batch, rng.choice(len(batch["labels"]), SCENES_A_STREAM, replace=False))
+        _turn_over(group)
+        for name in ("links", "mix"):
+            spread = network.scales[name][1]
+            group[name] += BIAS_SD * spread * torch.randn(SCENES_A_STREAM, 1, len(spread))
+        kept = (torch.rand(SCENES_A_STREAM) < CARRIED_SHARE).float()
+        for parts in zip(
+            *(x.split(PART_S, time_axes.get(n, 1)) for n, x in group.items()), strict=True
+        ):
+            yield dict(zip(group, parts, strict=True)), kept
+            kept = torch.ones(SCENES_A_STREAM)
 
 
-def _stretched(rows: Tensor, context: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """A little quicker or slower, with the present left where it is."""
-    last = rows.shape[1] - 1
-    pace = torch.exp(PACE_SPREAD * (2 * torch.rand(len(rows), 1) - 1))
-    place = (last - pace * torch.arange(last, -1, -1)).abs()
-    window, before = torch.arange(len(rows))[:, None], place.long().clamp(max=last - 1)
-    rows = torch.lerp(rows[window, before], rows[window, before + 1], (place - before)[..., None])
-    return rows, context, targets[window, place.round().long()]
+def _tensors(examples: Examples, scenes: slice | NDArray[Any]) -> dict[str, Tensor]:
+    group = {name: torch.from_numpy(values[scenes]) for name, values in examples.items()}
+    group["links"] = group["links"].permute(2, 0, 1, 3).contiguous()
+    group["in_sight"] = group["in_sight"].permute(2, 0, 1).contiguous()
+    return {name: values.float() for name, values in group.items()}
 
 
-def _losses(
-    network: nn.Module, rows: Tensor, context: Tensor, targets: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
-        logits = network(rows, context)
-    logits, targets = (each.float().permute(2, 0, 1).contiguous() for each in (logits, targets))
-    states, _, _, marked, upright, restless = targets
-    right = states.long() >> torch.arange(model.STATES)[:, None, None] & 1
-    chance = (logits[: model.STATES].softmax(0) * right).sum(0)
-    state_loss = -(chance + 1e-6).log() * torch.where(states == STILL, STILL_WEIGHT, 1.0)
-    wanted = torch.cat([targets[1:3], (upright > 0).float()[None], restless[None]])
-    top, bottom, sign, fidget = functional.binary_cross_entropy_with_logits(
-        logits[model.STATES :], wanted, reduction="none"
-    )
-    # The top of a breath in is sharp, while the rest after a breath out has no one moment.
-    marks = marked * (top * (1 + 0.6 * upright) + bottom * (1 - 0.6 * upright)) / 2
-    return state_loss.mean(), marks.mean(), (sign * upright.abs() + 2 * fidget).mean()
+def _turn_over(group: dict[str, Tensor]) -> None:
+    """Half of the scenes upside down, as the sign of phase is arbitrary."""
+    flipped = torch.rand(len(group["shape"])) < 0.5
+    labels = group["labels"][flipped]
+    upright = labels[..., Column.UPRIGHT]
+    labels[..., Column.UPRIGHT] = torch.where(upright < 0, upright, 1 - upright)
+    labels[..., Column.MARKS :] = labels[..., Column.MARKS :].roll(GRID_HZ, -1)
+    group["labels"][flipped] = labels
+    group["shape"][flipped] *= -1
+
+
+def _losses(logits: Tensor, labels: Tensor) -> Tensor:
+    steps = len(QUIET_STEPS_S)
+    # Soft at the edge, since the end of a breath out has no one moment.
+    beyond_s = labels[..., : Column.MOVING, None] - torch.tensor(QUIET_STEPS_S).float()
+    least, most = ((beyond_s + 1).clamp(0, 2) / 2).unbind(-2)
+    quiet = torch.where(least == most, least, UNKNOWN)
+    wanted = torch.cat([quiet, labels[..., Column.MOVING :]], -1)
+    errors = functional.binary_cross_entropy_with_logits(logits, wanted.clamp(0), reduction="none")
+    means = (errors * (wanted >= 0)).mean((0, 1))
+    marks = means[-2 * GRID_HZ :].mean()
+    return torch.cat([means[:steps].mean()[None], means[steps : -2 * GRID_HZ], marks[None]])

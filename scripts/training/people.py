@@ -69,8 +69,8 @@ def _load(path: Path) -> Waveform:
 
 
 def _depth(height: Floats, span_s: int) -> Floats:
-    swing = ndimage.maximum_filter1d(height, 6 * HZ) - ndimage.minimum_filter1d(height, 6 * HZ)
-    usual = ndimage.uniform_filter1d(ndimage.median_filter(swing[::HZ], span_s), 10) + 1e-9
+    depth = ndimage.maximum_filter1d(height, 6 * HZ) - ndimage.minimum_filter1d(height, 6 * HZ)
+    usual = ndimage.uniform_filter1d(ndimage.median_filter(depth[::HZ], span_s), 10) + 1e-9
     return np.asarray(np.interp(np.arange(len(height)), np.arange(len(usual)) * HZ, usual))
 
 
@@ -82,7 +82,8 @@ def _found_peaks_s(height: Floats) -> Floats:
     at, found = signal.find_peaks(
         even, prominence=0.05, distance=0.4 * period, wlen=math.ceil(4 * period)
     )
-    return np.asarray(at[found["prominences"] > 0.2 * _depth(height, 20)[at]] / HZ)
+    least = np.maximum(0.2 * _depth(height, 20)[at], 0.1)
+    return np.asarray(at[found["prominences"] > least] / HZ)
 
 
 def _on_the_peak(height: Floats, peaks_s: Floats) -> Floats:

@@ -1,47 +1,82 @@
-"""What counts as a flat waveform, whatever the model says."""
+"""What counts as no breath, whatever the network says."""
 
 import numpy as np
 import pytest
 
-from firmware_agent.sensing.breathing.backstop import SPAN_S, Backstop
-from firmware_agent.sensing.breathing.features import NOISE_IN_BAND
+from firmware_agent.sensing.breathing.backstop import Faintness, Flatness, Playback
+from firmware_agent.sensing.breathing.bands import WINDOW, WINDOW_S, detrended
 from firmware_agent.sensing.radio.grid import GRID_HZ
 
 TIME_S = np.arange(200 * GRID_HZ) / GRID_HZ
-STOP_S = 100
+STOP_S, USUAL_RAD = 100, 0.1
 
 
-def breaths(rms, bpm):
-    return rms * np.sqrt(2) * np.sin(2 * np.pi * bpm / 60 * TIME_S)
+def breaths(rms_rad, bpm=15):
+    return rms_rad * np.sqrt(2) * np.sin(2 * np.pi * bpm / 60 * TIME_S)
 
 
-def flat_s(after, noise_sd, seed=0):
-    """In each second from the stop of deep breathing, which `after` follows."""
-    waveform = np.where(TIME_S < STOP_S, breaths(4, 15), after)
-    waveform += np.random.default_rng(seed).normal(0, noise_sd, len(waveform))
-    backstop, seconds = Backstop(), range(SPAN_S, int(TIME_S[-1]))
-    every = [backstop.step(waveform[: t * GRID_HZ], NOISE_IN_BAND * noise_sd) for t in seconds]
-    return np.array(every[STOP_S - SPAN_S :])
+def counted(step, after, noise_sd):
+    """In each second from the stop of usual breathing, which `after` follows."""
+    waveform = np.where(TIME_S < STOP_S, breaths(USUAL_RAD), after)
+    waveform += np.random.default_rng(0).normal(0, noise_sd, len(waveform))
+    windows = (detrended(waveform[: t * GRID_HZ][-WINDOW:]) for t in range(WINDOW_S, 200))
+    return np.array(list(map(step, windows))[STOP_S - WINDOW_S :])
 
 
-@pytest.mark.parametrize("noise_sd", [0.05, 1, 3])
-def test_noise_and_a_steady_drift_are_flat_from_the_stop(noise_sd):
-    flat = flat_s(0.2 * (TIME_S - STOP_S), noise_sd)[20:]
-    assert flat == pytest.approx(20 + np.arange(len(flat)), abs=4)
+def flat_s(after, noise_sd):
+    flatness = Flatness()
+    return counted(lambda window: flatness.step(window, noise_sd, 0), after, noise_sd)
+
+
+def faint_s(after):
+    faintness = Faintness()
+    return counted(lambda window: faintness.step(window, 0), after, 0.01)
+
+
+@pytest.mark.parametrize(("noise_sd", "lag_s"), [(0.002, 4), (0.03, 4), (0.08, 8)])
+def test_noise_and_a_steady_drift_are_flat_from_the_stop(noise_sd, lag_s):
+    flat = flat_s(0.005 * (TIME_S - STOP_S), noise_sd)[20:]
+    assert flat == pytest.approx(20 + np.arange(len(flat)), abs=lag_s)
 
 
 @pytest.mark.parametrize("bpm", [5, 7, 12, 30, 70])
 def test_breaths_that_are_no_larger_than_the_noise_on_a_sample_are_not_flat(bpm):
-    assert flat_s(breaths(0.7, bpm), 1).max() < 20
-
-
-def test_clear_breaths_of_a_tenth_of_the_usual_depth_are_not_flat():
-    assert flat_s(breaths(0.4, 15), 0.2).max() == 0
+    assert flat_s(breaths(0.02, bpm), 0.03).max() < 20
 
 
 def test_flatness_counts_from_the_last_movement():
-    backstop, still = Backstop(), np.zeros(SPAN_S * GRID_HZ)
+    flatness, still = Flatness(), np.zeros(WINDOW)
     for _ in range(30):
-        backstop.step(still, 1)
-    backstop.moved()
-    assert [backstop.step(still, 1) for _ in range(3)] == [1, 2, 3]
+        flatness.step(still, 0.03, 0)
+    assert [flatness.step(still, 0.03, movement) for movement in (2, 0, 0)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "after", [breaths(0.015, 12), breaths(0.05, 70)], ids=["a bedfellow", "a pulse"]
+)
+def test_a_rhythm_far_smaller_than_the_breath_never_comes_to_look_usual(after):
+    faint = faint_s(after)[20:]
+    assert faint == pytest.approx(18 + np.arange(len(faint)), abs=4)
+
+
+def test_shallow_breathing_is_not_faint():
+    assert faint_s(breaths(0.4 * USUAL_RAD)).max() == 0
+
+
+def played_s(breath, absorbed):
+    """`absorbed` has been taken for the channels' ripple, and so out of the waveform."""
+    playback = Playback()
+    windows = (slice((t - WINDOW_S) * GRID_HZ, t * GRID_HZ) for t in range(WINDOW_S, 200))
+    counts = [playback.step(detrended((breath - absorbed)[w]), absorbed[w], 0) for w in windows]
+    return np.array(counts[STOP_S - WINDOW_S :])
+
+
+def test_a_breath_that_the_offsets_give_back_after_a_stop_is_no_breath():
+    played = played_s(breaths(USUAL_RAD, 18) * (TIME_S < STOP_S), breaths(0.05, 18))[20:]
+    assert played == pytest.approx(26 + np.arange(len(played)), abs=2)
+
+
+@pytest.mark.parametrize(("after", "absorbed_rad"), [(1, 0.05), (0.3, 0.005)])
+def test_breathing_that_goes_on_is_no_playback(after, absorbed_rad):
+    breath = breaths(USUAL_RAD, 18) * np.where(TIME_S < STOP_S, 1, after)
+    assert played_s(breath, breaths(absorbed_rad, 18)).max() == 0

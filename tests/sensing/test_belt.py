@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 
 from firmware_agent.monitor import Monitor
 from firmware_agent.records import Alarm, Trip
-from firmware_agent.regions import ETSI, FCC
+from firmware_agent.regions import ETSI
 from firmware_agent.sensing.belt.published import SeatBelt
-from firmware_agent.sensing.belt.ripple import AbsorbedMotion
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.car import Driver
 from firmware_agent.simulation.scene import Scene
@@ -51,15 +50,12 @@ def test_the_rate_is_found_through_the_vibration(options):
     assert alarms(records) == []
 
 
-def test_motion_in_the_offsets_is_given_back_but_a_tags_own_ripple_is_not():
-    rng, channel = np.random.default_rng(0), np.arange(1200) // 4 % 50
-    mhz = rng.permutation(FCC.frequencies_mhz)
-    reader = rng.normal(0, 0.03, 50) + np.outer([0.2, 0.3], mhz)
-    breath = np.outer([0.02, -0.02], np.sin(2 * np.pi * 3 * np.arange(50) / 50))
-    given_back = AbsorbedMotion().step(reader + breath, mhz, channel)
-    assert np.std(given_back - breath[:, channel]) < 0.5 * breath.std()
-    own = rng.normal(0, 0.02, breath.shape)
-    assert AbsorbedMotion().step(reader + own, mhz, channel).std() < 0.2 * own.std()
+@pytest.mark.parametrize("seed", range(3))
+def test_under_a_coat_the_rate_is_right_or_not_given(seed):
+    depth_mm = 0.3 * Driver.depth_mm
+    records = watch(drive(120, road="city", depth_mm=depth_mm, scene={"seed": seed}))
+    wrong = [abs((r.rate_bpm or 16) - 16) > 3 for r in readings(records, 30)]
+    assert np.mean(wrong) <= 0.1
 
 
 def test_only_the_time_on_the_move_counts_toward_the_trip():

@@ -63,7 +63,7 @@ def test_a_pause_alarms_in_time():
 
 
 def test_the_backstop_hears_an_echo_stop_whatever_the_model_says(monkeypatch):
-    monkeypatch.setattr(detector, "shipped_model", lambda: always_breathing)
+    monkeypatch.setattr(detector, "Network", lambda _: always_breathing)
     breathing = steady(14).with_pause(50, 60)
     records = watch(scene(SINGLE, 95, Occupant("a", breathing, MIDDLE)))
     assert alarms(records) == [("a", "apnea", True)]
@@ -121,14 +121,22 @@ def test_a_bedfellows_turn_does_not_end_an_apnea():
 
 
 @pytest.mark.slow
-def test_breathing_in_step_with_the_hop_cycle_is_followed_and_seldom_delays_the_alarm():
+def test_breathing_in_step_with_the_hop_cycle_is_followed_and_does_not_delay_the_alarm():
     cycle_s = FCC.dwell_s * len(FCC.frequencies_mhz)
     paced = Breathing.synthetic(160, 3 * 60 / cycle_s, variation=0).with_pause(80, 40)
     couple = scene(DOUBLE, 120, Occupant("a", paced, LEFT), Occupant("b", steady(13), RIGHT))
     nights = [watch(replace(couple, seed=seed)) for seed in range(4)]
     assert all(alarms(records) == [("a", "apnea", True)] for records in nights)
     delays_s = sorted(alarm_times(records)[0] - paced.pauses[0][0] for records in nights)
-    assert 16 <= delays_s[0] <= delays_s[-2] <= 23
+    assert 16 <= delays_s[0] <= delays_s[-1] <= 23
+
+
+def test_one_of_two_who_breathe_exactly_in_step_is_named_when_they_stop():
+    in_step = steady(14).with_pause(70, 60), steady(14)
+    records = watch(
+        scene(DOUBLE, 125, Occupant("a", in_step[0], LEFT), Occupant("b", in_step[1], RIGHT))
+    )
+    assert {r.state for r in readings(records, 100) if r.subject == "a"} <= {"apnea", "no_signal"}
 
 
 def test_a_tag_that_drops_out_does_not_disturb_a_couple():

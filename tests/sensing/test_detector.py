@@ -6,9 +6,8 @@ from helpers import alarm_times, alarms, always_breathing, of_type, readings, wa
 
 from firmware_agent.config import Alarms
 from firmware_agent.records import Breath
-from firmware_agent.sensing.breathing import detector, model, rate
-from firmware_agent.sensing.breathing.mixing import Mixer
-from firmware_agent.sensing.radio.traces import Traces
+from firmware_agent.sensing.breathing import detector, network, rate
+from firmware_agent.sensing.breathing.rate import Mark
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
 
@@ -18,19 +17,11 @@ STOP_S = BREATHING.pauses[0][0]
 
 
 def unreadable():
-    raise model.ModelError("the breathing model cannot be read")
+    raise network.ModelError("the breathing model cannot be read")
 
 
 def nonsense():
-    shapes = model.layer_shapes().items()
-    return model.Network({n: np.full((t * i + 1, o), np.nan, "f") for n, (t, i, o) in shapes})
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_tag_that_has_only_just_gone_out_of_sight_mixes_to_numbers(seed):
-    values, sampled = np.random.default_rng(seed).normal(0, 3e3, (1, 600)), np.arange(600) < 240
-    traces = Traces.of(values, sampled, np.full(1, 0.01))
-    assert np.isfinite(Mixer().step(traces, learn=True).waveform).all()
+    return {name: np.full((i + 1, o), np.nan, "f") for name, (i, o) in network.LAYERS.items()}
 
 
 @pytest.mark.parametrize("after_s", [10, 20, 40, 60])
@@ -42,7 +33,7 @@ def test_every_setting_alarms_in_time(after_s):
 
 @pytest.mark.parametrize("after_s", [10, 60])
 def test_the_backstop_sounds_on_a_flat_signal_whatever_the_model_says(monkeypatch, after_s):
-    monkeypatch.setattr(detector, "shipped_model", lambda: always_breathing)
+    monkeypatch.setattr(detector, "Network", lambda _: always_breathing)
     records = watch(SCENE, Alarms(apnea_after_s=after_s))
     assert alarms(records) == [("a", "apnea", True)]
     assert after_s < alarm_times(records)[0] - STOP_S <= after_s + 10
@@ -51,15 +42,15 @@ def test_the_backstop_sounds_on_a_flat_signal_whatever_the_model_says(monkeypatc
 @pytest.mark.sensing_fails
 @pytest.mark.parametrize("broken", [unreadable, nonsense])
 def test_a_broken_model_ends_in_no_signal(monkeypatch, broken):
-    monkeypatch.setattr(detector, "shipped_model", broken)
+    monkeypatch.setattr(detector, "shipped_weights", broken)
     records = watch(Scene(SCENE.sleepers, 20))
     assert alarms(records) == [("a", "no_signal", True)]
     assert "breathing" not in {r.state for r in readings(records)}
 
 
 def test_weights_of_another_shape_are_refused():
-    with pytest.raises(model.ModelError, match="misshapen"):
-        model.Network({"in": np.zeros((2, 2), "f")})
+    with pytest.raises(network.ModelError, match="misshapen"):
+        network.Network({"in": np.zeros((2, 2), "f")})
 
 
 def test_each_breath_is_reported_once():
@@ -69,11 +60,19 @@ def test_each_breath_is_reported_once():
     assert set(np.diff(nearest)) == {1}
 
 
+def marks(*times_s):
+    return list(map(Mark, times_s))
+
+
 def test_the_rate_is_60_over_the_mean_interval_of_30_s():
-    assert rate.rate_bpm(np.array([1.0, 40, 43, 47, 52]), 60) == 15
-    assert rate.rate_bpm(np.array([1.0, 40]), 60) is None
+    assert rate.rate_bpm(marks(1, 40, 43, 47, 52), 60) == 15
+    assert rate.rate_bpm(marks(1, 40), 60) is None
 
 
 def test_an_interval_that_was_not_seen_is_left_out_of_the_rate():
-    hidden = np.array([False, True, False, False])
-    assert rate.rate_bpm(np.array([30.0, 34, 46, 50]), 55, hidden=hidden) == 15
+    assert rate.rate_bpm([*marks(30, 34), Mark(46, after_gap=True), Mark(50)], 55) == 15
+
+
+def test_a_doubtful_mark_counts_where_the_rhythm_needs_it_and_not_where_it_breaks_it():
+    assert rate.counts_of([*marks(4, 8), Mark(12, 0.3), *marks(16, 20)]) == [1] * 5
+    assert rate.counts_of([*marks(4, 8, 12), Mark(14, 0.3), *marks(16, 20, 24)])[3] == 0

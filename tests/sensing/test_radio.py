@@ -3,122 +3,74 @@ import pytest
 from helpers import reads_of
 
 from firmware_agent.sensing.radio import phase
-from firmware_agent.sensing.radio.hop_offsets import fit_offsets
+from firmware_agent.sensing.radio.link_reads import LinkReads
 from firmware_agent.sensing.radio.movement import speeds_rad_per_s
-from firmware_agent.sensing.radio.offset_priors import Hints, KnownRipple
-from firmware_agent.sensing.radio.read_log import LinkReads
-from firmware_agent.sensing.radio.ripple_memory import RippleMemory
+from firmware_agent.sensing.radio.traces import PHASE
+from firmware_agent.sensing.radio.tracker import ON_BODY, Tracker
 from firmware_agent.sensing.survey import Survey
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper, epc_of
 
 MHZ = 902.75 + 0.5 * np.arange(50)
-NAMES = np.arange(50)
 
 
-def hopping(motion_rad, seconds=60, seed=0, moved_rad=0):
-    """Times, channels, phases with pi flips, and the true offsets."""
-    rng = np.random.default_rng(0)
-    time_s = np.sort(rng.uniform(0, seconds, 30 * seconds))
+def hopping(motion_rad, reads_per_s=30, frequencies=MHZ, seed=0, link=0):
+    """Two minutes of one link's reads, with hop offsets, noise and pi flips."""
+    rng = np.random.default_rng(seed)
+    time_s = np.sort(rng.uniform(0, 120, 120 * reads_per_s))
     channel = rng.permutation(50)[(time_s / 0.203).astype(int) % 50]
     offsets = 0.3 * MHZ + 0.2 * np.sin(MHZ / 6) + rng.normal(0, 0.02, 50)
-    offsets, rng = offsets + moved_rad, np.random.default_rng(seed) if seed else rng
     flips = np.pi * (rng.random(len(time_s)) < 0.3)
     measured = motion_rad(time_s) + offsets[channel] + flips + rng.normal(0, 0.02, len(time_s))
-    return time_s, channel, measured % (2 * np.pi), offsets
-
-
-def spread(errors):
-    return phase.wrap(errors - errors[0]).std()
-
-
-@pytest.mark.parametrize("frequencies", [MHZ, None], ids=["frequencies", "channel numbers"])
-def test_the_joint_fit_keeps_hop_locked_breathing_out_of_the_offsets(frequencies):
-    time_s, channel, measured, true = hopping(lambda t: 0.15 * np.sin(t * 3.1) * (t < 45))
-    fitted = fit_offsets(
-        time_s, channel, measured, Hints(frequencies), noise_sd=0.02, scale=0.1, circular=True
+    return LinkReads(
+        time_s,
+        0 * channel + link,
+        channel,
+        frequencies[channel],
+        measured % (2 * np.pi),
+        0 * time_s - 50,
     )
-    assert spread(phase.channel_means(channel, measured) - true) > 0.06
-    assert spread(fitted.values - true) < 0.015
-    assert fitted.smooth == (frequencies is not None)
 
 
-def fitted_with(known, motion_rad, **changes):
-    """The offsets, and how far off they are."""
-    time_s, channel, measured, true = hopping(motion_rad, **changes)
-    sizes = {"noise_sd": 0.02, "scale": 0.1, "circular": True}
-    hints = Hints(MHZ, known=known)
-    fitted = fit_offsets(time_s, channel, measured, hints, **sizes, with_ripple=True)
-    return fitted, spread(fitted.values - true)
-
-
-def breaths(seed):
-    return lambda t: 0.3 * Breathing.synthetic(61, 14, seed, variation=0.2).at(t)
-
-
-def in_step(time_s):
-    return 0.1 * np.sin(2 * np.pi * 3 * time_s / 10.15)
-
-
-def taught(minutes):
-    memory = RippleMemory()
-    for minute in range(1, minutes + 1):
-        fitted, _ = fitted_with(memory.recall(NAMES), breaths(minute), seed=minute)
-        memory.learn(0, NAMES, fitted, 60, 60 * minute)
-    return memory
-
-
-def test_the_ripple_learnt_in_one_posture_makes_the_offsets_of_another_more_exact():
-    def mean_error(known):
-        turned = {"moved_rad": 0.3 * np.sin(MHZ / 7)}
-        return np.mean([fitted_with(known, breaths(n), seed=n, **turned)[1] for n in range(20, 25)])
-
-    assert mean_error(taught(10).recall(NAMES)) < 0.6 * mean_error(None)
-
-
-def test_the_known_ripple_gives_way_to_that_of_another_reader():
-    moved_rad = np.random.default_rng(2).normal(0, 0.03, 50)
-    fitted, error = fitted_with(taught(5).recall(NAMES), np.zeros_like, seed=9, moved_rad=moved_rad)
-    assert not fitted.confirmed
-    assert error < 0.008
-
-
-def test_a_ripple_that_holds_a_breath_is_set_aside_in_a_pause():
-    time_s, channel, *_ = hopping(np.zeros_like)
-    breath = np.bincount(channel, in_step(time_s)) / np.bincount(channel) / 0.1
-    right = taught(5).recall(NAMES)
-    wrong = KnownRipple(right.values + 0.6 * breath, right.covariance)
-    _, error = fitted_with(wrong, lambda t: 0.3 * breaths(3)(t) * (t < 20), seed=9)
-    assert error < 0.008
-
-
-def test_no_tag_teaches_the_ripple_while_one_keeps_step_with_the_hops():
-    memory, (fitted, _) = RippleMemory(), fitted_with(None, in_step)
-    assert memory.wants(1, 60, 100)
-    memory.learn(0, NAMES, fitted, 60, 100)
-    assert memory.recall(NAMES) is None
-    assert [memory.wants(1, 60, now_s) for now_s in (150, 170)] == [False, True]
-
-
-def test_breathing_just_out_of_step_still_teaches_the_ripple():
-    fitted, _ = fitted_with(None, lambda t: in_step(t * 2.6 / 3))
-    assert fitted.ripple is not None
-
-
-def test_the_ripple_is_known_only_on_channels_that_were_read():
-    memory = taught(1)
-    assert memory.recall(NAMES[5:]).values == pytest.approx(memory.recall(NAMES).values[5:])
-    assert memory.recall(NAMES + 1) is None
-
-
-def test_the_smoothness_prior_gives_way_to_a_wrong_hop_table():
-    time_s, channel, measured, true = hopping(lambda t: 0.15 * np.sin(t * 1.5))
-    wrong = np.random.default_rng(1).permutation(MHZ)
-    fitted = fit_offsets(
-        time_s, channel, measured, Hints(wrong), noise_sd=0.02, scale=0.1, circular=True
+def last_window(*links):
+    """The phase traces, and which of their samples hold a read."""
+    reads = LinkReads(
+        *map(np.concatenate, zip(*(vars(each).values() for each in links), strict=True))
     )
-    assert not fitted.smooth
-    assert spread(fitted.values - true) < 0.03
+    reads, tracker = reads[np.argsort(reads.time_s)], Tracker(ON_BODY, 12)
+    for t in range(1, 121):
+        traces = tracker.step(reads[np.ceil(reads.time_s) == t], np.ones(len(links), bool), t)
+    return traces.values[:, PHASE], traces.sampled[:, PHASE]
+
+
+def breaths(time_s):
+    return 0.3 * Breathing.synthetic(121, 14, variation=0.1).at(time_s)
+
+
+PLANS = {"frequencies": MHZ, "channel numbers": MHZ * np.nan}
+
+
+@pytest.mark.parametrize("reads_per_s", [4, 30, 100])
+@pytest.mark.parametrize("plan", PLANS)
+def test_the_filter_leaves_the_motion_and_takes_out_the_offsets(plan, reads_per_s):
+    (trace,), (sampled,) = last_window(hopping(breaths, reads_per_s, PLANS[plan]))
+    true = breaths(108.05 + np.arange(120) / 10)
+    assert (trace - true)[sampled].std() < (0.035 if reads_per_s > 4 else 0.06) < true.std()
+
+
+@pytest.mark.parametrize("plan", PLANS)
+def test_breathing_in_step_with_the_hops_is_mostly_gone_after_it_stops(plan):
+    def in_step(time_s):
+        return 0.15 * np.sin(2 * np.pi * 3 * time_s / 10.15) * (time_s < 98)
+
+    left = last_window(hopping(in_step, frequencies=PLANS[plan]))[0].std()
+    assert left < 0.4 * in_step(np.arange(0, 98, 0.1)).std()
+
+
+def test_links_that_share_a_call_do_not_touch_each_other():
+    alone, _ = last_window(hopping(breaths))
+    together, _ = last_window(hopping(breaths), hopping(np.sin, seed=1, link=1))
+    assert together[0] == pytest.approx(alone[0], abs=1e-6)
 
 
 def test_one_wild_read_leaves_no_step_in_the_unwrapped_phase():
@@ -132,7 +84,12 @@ def test_a_quick_turn_shows_its_speed_while_the_reader_stays_on_one_channel(spee
     rng, time_s, zeros = np.random.default_rng(0), np.arange(32) / 32, np.zeros(32, int)
     measured = speed * time_s + rng.normal(0, 0.03, 32) + np.pi * rng.integers(2, size=32)
     reads = LinkReads(
-        time_s=time_s, link=zeros, channel=zeros, phase_rad=measured, rssi_dbm=zeros - 50.0
+        time_s=time_s,
+        link=zeros,
+        channel=zeros,
+        frequency_mhz=zeros + 915.0,
+        phase_rad=measured,
+        rssi_dbm=zeros - 50.0,
     )
     assert speeds_rad_per_s(reads, np.array([0.03])) == pytest.approx([speed], abs=0.3)
 
@@ -165,3 +122,15 @@ def test_a_survey_takes_reads_that_come_seconds_late():
         second, waiting = waiting.split(t - 3 * (20 <= t < 23))
         tags = survey.step(second, t)
     assert [tag.breathing for tag in tags] == [True, True]
+
+
+def test_a_survey_groups_tags_by_their_breath():
+    sleepers = (
+        Sleeper("a", Breathing.synthetic(60, 14)),
+        Sleeper("b", Breathing.synthetic(60, 17, 1)),
+    )
+    waiting, survey = reads_of(Scene(sleepers, 60, reads_per_s=120, foreign_tags=1)), Survey()
+    for t in range(1, 60):
+        second, waiting = waiting.split(t)
+        tags = survey.step(second, t)
+    assert [tag.breath for tag in sorted(tags, key=lambda tag: tag.epc)] == [1, 1, 2, 2, None]

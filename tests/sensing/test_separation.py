@@ -5,7 +5,6 @@ import pytest
 
 from firmware_agent.sensing.contactless.separation import EVERY_S, Separator
 from firmware_agent.sensing.radio.grid import GRID_HZ, grid_times
-from firmware_agent.sensing.radio.traces import Traces
 from firmware_agent.simulation.breathing import Breathing
 
 LEFT = np.array([4, -3, 2, 3, 1.5, 1, -1, 1])
@@ -26,13 +25,14 @@ def follow(separator, now_s, *sources):
     heights = np.array([breathing.at(grid_times(now_s)) for _, breathing in sources])
     values = np.transpose([direction for direction, _ in sources]) @ heights
     values += np.random.default_rng(now_s).normal(0, NOISE_SD, values.shape)
-    everywhere, ones = np.ones(values.shape, bool), np.ones(len(values))
-    traces = Traces(values, everywhere, ones * NOISE_SD**2 / GRID_HZ, ones > 0, ones, ones < 0)
+    noise_density = np.full(len(values), NOISE_SD**2 / GRID_HZ)
     for _ in range(EVERY_S):
-        parted = separator.apart(traces)
+        parted = separator.apart(values, np.ones(values.shape, bool), noise_density)
+    if parted is None:
+        return [None, None]
     return [
-        own and np.abs(np.corrcoef(own.values[0, -200:], heights[:, -200:])[0, 1:])
-        for own in parted
+        np.abs(np.corrcoef(waveform[-200:], heights[:, -200:])[0, 1:]) if known else None
+        for waveform, known in zip(parted.waveforms, parted.known, strict=True)
     ]
 
 

@@ -27,7 +27,7 @@ def watch(room, pipeline=None):
 @BANDS
 def test_a_pause_alarms_in_time_while_someone_walks_about(channels):
     breathing = STEADY.with_pause(50, 30)
-    records = watch(WifiRoom(breathing, 95, 1, channels, walker=((0, 95),)))
+    records = watch(WifiRoom(breathing, 101, 1, channels, walker=((0, 101),)))
     assert [r.rate_bpm for r in readings(records, 40, 50)] == pytest.approx([15] * 11, abs=0.4)
     assert alarms(records) == [("bed1", "apnea", True), ("bed1", "apnea", False)]
     assert alarm_times(records)[0] <= breathing.pauses[0][0] + 23
@@ -56,7 +56,7 @@ def test_quick_breathing_in_a_sweep_is_not_taken_for_noise(bpm):
 
 
 def test_the_backstop_sounds_on_a_flat_sweep_whatever_the_model_says(monkeypatch):
-    monkeypatch.setattr(detector, "shipped_model", lambda: always_breathing)
+    monkeypatch.setattr(detector, "Network", lambda _: always_breathing)
     breathing = STEADY.with_pause(40, 40)
     records = watch(WifiRoom(breathing, 78, 1, SWEEP_MHZ))
     assert alarms(records) == [("bed1", "apnea", True)]
@@ -67,6 +67,48 @@ def test_packets_that_stop_end_in_no_signal():
     monitor = Monitor(SETTINGS)
     reads = Reads.join(list(simulate_wifi(WifiRoom(STEADY, 30))))
     assert alarms(monitor.advance(reads, 40)) == [("bed1", "no_signal", True)]
+
+
+def from_sender(room, address, rssi_dbm, heard=lambda time_s: True):
+    rows = (read for reads in simulate_wifi(room) for read in reads.rows() if heard(read.time_s))
+    return [r._replace(rssi_dbm=rssi_dbm, state=replace(r.state, source=address)) for r in rows]
+
+
+OURS, NEXT_DOOR = "02:00:00:00:00:01", "02:00:00:00:00:02"
+
+
+@pytest.mark.parametrize(
+    ("heard", "sender"),
+    [(lambda t: not 45 < t < 51, None), (lambda t: t > 25, None), (lambda t: t > 25, OURS.lower())],
+    ids=["a rest", "a late start", "named"],
+)
+def test_it_keeps_to_the_beds_sender(heard, sender):
+    options = {"channels_mhz": SWEEP_MHZ[:1], "packets_per_s": 30}
+    ours = from_sender(WifiRoom(STEADY.with_pause(85, 60), 115, 1, **options), OURS, -45, heard)
+    theirs = from_sender(WifiRoom(Breathing.synthetic(120, 11), 115, 2, **options), NEXT_DOOR, -70)
+    settings = Settings(
+        subjects=[{"name": "bed1", "sensing": "wifi"} | ({"sender": sender} if sender else {})]
+    )
+    records = list(
+        Monitor(settings).replay([Reads.of(sorted(ours + theirs, key=lambda r: r.time_s))])
+    )
+    assert readings(records, 84)[0].rate_bpm == pytest.approx(15, abs=1)
+    assert readings(records)[-1].state == "apnea"
+
+
+@pytest.mark.parametrize("change", ["channel", "streams", "frozen"])
+def test_a_change_of_the_link_in_a_pause_does_not_delay_the_alarm(change):
+    breathing = STEADY.with_pause(50, 60)
+    rows = from_sender(WifiRoom(breathing, 80, 1, SWEEP_MHZ[:1], packets_per_s=30), OURS, -45)
+    changed = {
+        "channel": lambda read: read._replace(frequency_mhz=read.frequency_mhz + 20),
+        "streams": lambda r: r._replace(
+            state=replace(r.state, values=r.state.values.repeat(2, 0), streams=2)
+        ),
+        "frozen": lambda read: read._replace(state=rows[0].state),
+    }[change]
+    reads = Reads.of(changed(read) if read.time_s > 60 else read for read in rows)
+    assert alarm_times(list(Monitor(SETTINGS).replay([reads])))[0] <= breathing.pauses[0][0] + 23
 
 
 def test_batching_changes_no_record():

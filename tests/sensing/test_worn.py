@@ -8,10 +8,8 @@ from helpers import alarm_times, alarms, readings, reads_of, shared, watch
 
 from firmware_agent.config import Alarms
 from firmware_agent.monitor import Monitor
-from firmware_agent.records import Breath, Pause, Summary
+from firmware_agent.records import Breath, Event, Summary
 from firmware_agent.regions import FIXED, PLANS
-from firmware_agent.sensing.radio import series
-from firmware_agent.sensing.radio.hop_offsets import fit_offsets
 from firmware_agent.sensing.worn.published import ChestAndAbdomen
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
@@ -34,7 +32,7 @@ def assert_alarmed_in_time(records, breathing, after_s=20):
 
 
 def median_rate(records, start=45, end=np.inf):
-    return np.median([r.rate_bpm for r in readings(records, start, end)])
+    return np.median([r.rate_bpm or 0 for r in readings(records, start, end)])
 
 
 @pytest.mark.parametrize("reports_frequency", [True, False])
@@ -69,12 +67,17 @@ def test_a_sudden_change_from_slow_to_fast_breathing_is_followed():
     assert median_rate(records, start=130) == pytest.approx(45, abs=2)
 
 
-def test_breathing_in_step_with_the_hop_cycle_is_not_played_back_in_a_pause():
-    breathing = Breathing.synthetic(120, 3 * 60 / 10.15, variation=0.02).with_pause(90, 45)
-    assert_alarmed_in_time(watch(night(breathing)), breathing)
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("depths_mm", [(5, 9), (2.2, 4), (1.65, 3)])
+def test_breathing_in_step_with_the_hop_cycle_is_not_played_back_in_a_pause(depths_mm, seed):
+    breathing = Breathing.synthetic(138, 3 * 60 / 10.15, seed, variation=0.004).with_pause(120, 45)
+    scene = night(breathing, scene={"seed": seed}, chest_mm=depths_mm[0], abdomen_mm=depths_mm[1])
+    records = watch(scene)
+    assert alarms(records) == ONE_APNEA
+    assert 0 < alarm_times(records)[0] - breathing.pauses[0][0] <= 23
 
 
-def test_light_breathing_in_step_with_the_hop_cycle_is_not_learnt_as_the_readers_ripple():
+def test_light_breathing_that_has_long_kept_in_step_with_the_hops_alarms_in_time():
     breathing = Breathing.synthetic(270, 3 * 60 / 10.15, 1, variation=0.002).with_pause(250, 40)
     scene = night(breathing, scene={"seed": 1}, chest_mm=2.2, abdomen_mm=4)
     assert_alarmed_in_time(watch(scene), breathing)
@@ -90,29 +93,6 @@ def test_errors_in_the_offsets_do_not_pass_for_light_breathing_in_a_pause():
     breathing = Breathing.synthetic(170, 14.5, 7, variation=0.08).with_pause(150, 30)
     scene = night(breathing, scene={"seed": 7, "creep_mm": 0.05}, chest_mm=2.2, abdomen_mm=4)
     assert_alarmed_in_time(watch(scene), breathing)
-
-
-@pytest.fixture
-def fits(monkeypatch):
-    """The time and the hints of each fit of hop offsets."""
-    noted = []
-
-    def noting(time_s, channel, values, hints, **more):
-        noted.append((time_s[-1], hints))
-        return fit_offsets(time_s, channel, values, hints, **more)
-
-    monkeypatch.setattr(series, "fit_offsets", noting)
-    return noted
-
-
-def test_offsets_are_fitted_again_in_each_hop_cycle_of_a_pause(fits):
-    watch(night(Breathing.synthetic(100, 8).with_pause(90, 50), seconds=140))
-    assert np.histogram([t for t, _ in fits], bins=[110, 120, 130, 140])[0].min() >= 2
-
-
-def test_the_readers_ripple_is_still_known_after_turning_over(fits):
-    watch(night(Breathing.synthetic(130, 15), turns=((100, 106),)))
-    assert {hints.known is not None for t, hints in fits if t > 106} == {True}
 
 
 def test_a_wrong_hop_table_does_no_harm():
@@ -132,7 +112,7 @@ def test_breathing_that_never_resumes_alarms_for_good():
 def test_a_short_pause_is_recorded_and_summarised_but_stays_silent():
     breathing = Breathing.synthetic(115, 15).with_pause(70, 13)
     records = watch(night(breathing))
-    (pause,) = (r for r in records if isinstance(r, Pause))
+    (pause,) = (r for r in records if isinstance(r, Event))
     assert alarms(records) == []
     assert pause.start_t == pytest.approx(breathing.pauses[0][0], abs=2)
     assert pause.duration_s == pytest.approx(13, abs=2.5)
@@ -153,8 +133,10 @@ def test_a_pause_soon_after_turning_over_is_caught():
 def test_turning_over_in_a_pause_restarts_the_timer_once():
     breathing = Breathing.synthetic(70, 15).with_pause(60, 200)
     records = watch(night(breathing, 130, turns=((72, 78),)))
-    assert alarms(records) == ONE_APNEA[:1]
-    assert alarm_times(records) == [pytest.approx(98, abs=3)]
+    assert alarm_times(records)[0] == pytest.approx(98, abs=3)
+    # Until the offsets have settled, it cannot be sure that the breath would show.
+    assert {r.state for r in readings(records, alarm_times(records)[0])} <= {"no_signal", "apnea"}
+    assert readings(records)[-1].state == "apnea"
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -165,14 +147,15 @@ def test_movement_that_never_gives_way_to_a_breath_ends_in_no_signal(seed):
     assert alarms(records) == [("bed1", "no_signal", True)]
 
 
-def test_with_the_abdomen_covered_the_faint_chest_tag_nearly_always_alarms_in_time():
+def test_with_the_abdomen_covered_the_faint_chest_tag_always_alarms_and_mostly_in_time():
     breathing = Breathing.synthetic(130, 15).with_pause(100, 30)
-    scenes = (
-        night(breathing, scene={"seed": seed}, abdomen_covered=((60, 200),)) for seed in range(5)
-    )
-    delays_s = [t - breathing.pauses[0][0] for scene in scenes for t in alarm_times(watch(scene))]
-    assert min(delays_s) >= 15
-    assert sum(delay_s <= 23 for delay_s in delays_s) >= 4
+    delays_s = []
+    for seed in range(5):
+        records = watch(night(breathing, scene={"seed": seed}, abdomen_covered=((60, 200),)))
+        assert alarms(records) == ONE_APNEA
+        delays_s.append(alarm_times(records)[0] - breathing.pauses[0][0])
+    assert sorted(delays_s)[-2] <= 23
+    assert 15 <= min(delays_s) <= max(delays_s) <= 27
 
 
 def test_leaving_the_bed_is_no_signal_and_not_apnea():

@@ -31,9 +31,9 @@ class MinVariance:
         self._rest: Floats = np.zeros((1, 1))
         self._weights: Floats | None = None
 
-    def step(self, rough: Floats, swings: Floats, share: float) -> Floats:
-        """Weights of unit length. `share` is how much these swings count beside earlier ones."""
-        spectra = np.fft.rfft(swings, SPECTRUM_POINTS)[:, self._band]
+    def step(self, rough: Floats, bandpassed: Floats, share: float) -> Floats:
+        """Weights of unit length. `share` is how much this window counts beside earlier ones."""
+        spectra = np.fft.rfft(bandpassed, SPECTRUM_POINTS)[:, self._band]
         last = rough if self._weights is None else self._weights
         # The rough weights follow the strongest motion, which for a while may be a passenger's.
         guides = [(weights, self._lines(weights @ spectra)) for weights in (last, rough)]
@@ -55,7 +55,8 @@ class MinVariance:
         return np.asarray(power / (np.median(power[self._hz < FLOOR_UP_TO_HZ]) + 1e-30))
 
     def _learn(self, spectra: Complexes, breath_shares: Floats, share: float) -> None:
-        breath, rest = _covariance(spectra, breath_shares), _covariance(spectra, 1 - breath_shares)
+        breath = _covariance(spectra, breath_shares)
+        rest = _covariance(spectra, 1 - breath_shares)
         # Each window counts alike, so that one rough stretch of road does not fill the memory.
         size = np.trace(rest) + 1e-30
         self._breath = (1 - share) * self._breath + share * breath / size

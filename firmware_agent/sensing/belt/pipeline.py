@@ -13,16 +13,16 @@ from firmware_agent.config import Subject
 from firmware_agent.records import Floats, Ints, Mask, Reads
 from firmware_agent.sensing.belt import vibration
 from firmware_agent.sensing.belt.gaps import BIN_HZ, LEAST_GAP_S, GapFiller
-from firmware_agent.sensing.belt.ripple import AbsorbedMotion
 from firmware_agent.sensing.belt.weights import SPAN_S, TagWeights
+from firmware_agent.sensing.breathing.bands import WINDOW
 from firmware_agent.sensing.breathing.detector import Detector
 from firmware_agent.sensing.breathing.features import Source
-from firmware_agent.sensing.breathing.model import Model
+from firmware_agent.sensing.breathing.network import Model
 from firmware_agent.sensing.evidence import Evidence
 from firmware_agent.sensing.radio import grid, noise
 from firmware_agent.sensing.radio.links import Links
-from firmware_agent.sensing.radio.quantities import PHASE
-from firmware_agent.sensing.radio.traces import Traces
+from firmware_agent.sensing.radio.traces import PHASE, Traces
+from firmware_agent.sensing.radio.tracker import ON_BELT, Tracker
 
 LEAST_SPAN_S = 6
 VIBRATION_S = 6
@@ -46,47 +46,37 @@ class BeltPipeline:
         self, subject: Subject, model: Model | None = None, stages: Stages | None = None
     ) -> None:
         self._stages = stages or Stages()
-        self._links = Links(subject.wears, (PHASE,), BIN_HZ)
+        self._links = Links(subject.wears, Tracker(ON_BELT, SPAN_S, BIN_HZ))
         self._detector = Detector(Source.BELT, model)
         self._restart()
 
     def _restart(self) -> None:
-        self._ripple = AbsorbedMotion()
         self._gaps = GapFiller()
         self._weights = TagWeights(self._stages.pairs, self._stages.cpd, self._stages.min_variance)
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
-        links, (phase,) = self._links, self._links.series
-        links.add(reads, now_s)
-        in_sight, tags_read = links.in_sight(now_s, DROPPED_S), bool(links.in_sight(now_s, 1).any())
-        if not in_sight.any() and phase.sampled.any():
-            links.forget_all()
-            self._detector.new_posture(now_s)
-        for link in np.flatnonzero(links.stale()).tolist():
-            links.forget(link)
-        tags = _usable(phase.sampled, in_sight)
-        sampled = phase.sampled[tags]
+        if (traces := self._links.step(reads, now_s)) is None:
+            return Evidence()
+        tags_read = bool(self._links.read_since(now_s - 1).any())
+        tags = _usable(traces.sampled[:, PHASE], self._links.read_since(now_s - DROPPED_S))
+        signals = traces.values[tags, PHASE]
+        sampled = traces.sampled[tags, PHASE]
         any_sampled = np.logical_or.reduce(sampled)
         span = int(grid.bridged(any_sampled, GAP_S, BIN_HZ).sum())
         if span < LEAST_SPAN_S * BIN_HZ:
             self._restart()
-            return replace(self._detector.step(None, now_s), tags_read=tags_read)
-        near_reads = grid.bridged(sampled, LEAST_GAP_S, BIN_HZ)
-        signals = phase.values[tags] + self._absorbed(tags, now_s) * near_reads
+            return replace(self._detector.step(Traces.blank(WINDOW), now_s), tags_read=tags_read)
         if self._stages.completion:
-            signals = self._gaps.step(tags, signals, ~near_reads)
-        weights = self._weights.step(tags, signals[:, -min(span, SPAN_S * BIN_HZ) :])
+            signals = self._gaps.step(tags, signals, ~grid.bridged(sampled, LEAST_GAP_S, BIN_HZ))
+        weights = self._weights.step(tags, signals[:, -span:])
         bounce_rad = vibration.vibration_rad(signals[:, -VIBRATION_S * BIN_HZ :], BIN_HZ)
         evidence = self._detector.step(_traces(weights, signals, any_sampled, span), now_s)
         return replace(
-            evidence, tags_read=tags_read, vibration_rad=bounce_rad if tags_read else None
+            evidence,
+            tags_read=tags_read,
+            moving=False,  # a driver who steers has proved nothing of their breathing
+            vibration_rad=bounce_rad if tags_read else None,
         )
-
-    def _absorbed(self, tags: Ints, now_s: float) -> Floats:
-        log, (phase,) = self._links.log, self._links.series
-        channel = log.channels_at(grid.grid_times(now_s, BIN_HZ))
-        offsets = phase.offsets[tags, : len(log.channels)]
-        return self._ripple.step(offsets, log.frequencies_mhz, channel)
 
 
 def _usable(sampled: Mask, in_sight: Mask) -> Ints:
@@ -96,9 +86,10 @@ def _usable(sampled: Mask, in_sight: Mask) -> Ints:
 
 
 def _traces(weights: Floats, signals: Floats, sampled: Mask, span: int) -> Traces:
-    """The mix, and as its witness the motion that all tags share."""
+    """The mix, and as its reference the motion that all tags share."""
     step = BIN_HZ // grid.GRID_HZ
-    mixed, common = weights @ signals, signals.mean(axis=0)
-    pair = np.array([mixed, common]).reshape(2, -1, step).mean(axis=2) / PHASE.unit
-    density = noise.noise_density(pair[0, -min(span // step, 200) :]) + 1e-4
-    return Traces.of(pair, np.logical_or.reduce(sampled.reshape(-1, step), 1), np.full(2, density))
+    both = np.array([weights @ signals, signals.mean(axis=0)])
+    mixed, common = both.reshape(2, -1, step).mean(axis=2)
+    noise_density = noise.noise_density(mixed[-min(span // step, WINDOW) :])
+    on_grid = np.logical_or.reduce(sampled.reshape(-1, step), 1)
+    return Traces.of_waveform(mixed, common, on_grid, np.sqrt(noise_density * grid.GRID_HZ + 1e-8))

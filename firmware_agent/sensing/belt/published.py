@@ -19,12 +19,16 @@ from firmware_agent.sensing.breathing.rate import MAX_BPM, MIN_BPM
 from firmware_agent.sensing.evidence import Evidence
 from firmware_agent.sensing.radio import phase
 
-WINDOW_S, UPDATE_S = 30, 5
+WINDOW_S = 30
+UPDATE_S = 5
 LOW_PASS_HZ = 15.0
 HANKEL_ROWS = 20
-HALRTC_ROUNDS, HALRTC_DECAY = 20, 0.8
+HALRTC_ROUNDS = 20
+HALRTC_DECAY = 0.8
 HAMPEL_S = 3.0  # at the paper's threshold of 0.001, a Hampel filter is a running median
-CPD_HZ, CPD_LAGS_S, CPD_RANK = 10, 10, 4
+CPD_HZ = 10
+CPD_LAGS_S = 10
+CPD_RANK = 4
 BAND_HZ = (0.2, 0.5)
 LEAST_TAG_READS = 100
 
@@ -72,8 +76,10 @@ def _steps(reads: Reads, epc: str) -> tuple[Floats, Mask]:
     read_hz = len(slots) / WINDOW_S
     if read_hz > 2 * LOW_PASS_HZ and len(change) > LEAST_TAG_READS / 2:
         change = sosfiltfilt(butter(2, LOW_PASS_HZ, fs=read_hz, output="sos"), change)
-    steps, known = np.zeros(len(reads)), np.zeros(len(reads), bool)
-    steps[slots[1:][same]], known[slots[1:][same]] = change, True
+    steps = np.zeros(len(reads))
+    known = np.zeros(len(reads), bool)
+    steps[slots[1:][same]] = change
+    known[slots[1:][same]] = True
     return steps, known
 
 

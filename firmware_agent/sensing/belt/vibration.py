@@ -32,7 +32,8 @@ def _bounce_spectra(signals: Floats, sample_hz: float) -> NDArray[np.complex128]
 
 def vibration_rad(signals: Floats, sample_hz: float) -> float:
     """The RMS of the bounce that the tags share, which read noise cannot add to."""
-    spectra, tags = _bounce_spectra(signals, sample_hz), len(signals)
+    spectra = _bounce_spectra(signals, sample_hz)
+    tags = len(signals)
     shared = np.abs(spectra.sum(axis=0)) ** 2
     if tags > 1:
         shared = (shared - np.sum(np.abs(spectra) ** 2, axis=0)) / (tags * (tags - 1))

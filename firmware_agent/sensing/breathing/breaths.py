@@ -1,149 +1,167 @@
-"""Reads breaths, and the time until which someone has breathed, from the model's labels."""
+"""Reads breaths, and the time of the last one, from the network's predictions."""
 
-from dataclasses import dataclass
+from collections import deque
+from itertools import pairwise
+from statistics import fmean, median_low
 
 import numpy as np
 
-from firmware_agent.records import Floats, Ints, Mask
-from firmware_agent.sensing.breathing.counting import counts_of
-from firmware_agent.sensing.breathing.mixing import SAMPLES
-from firmware_agent.sensing.breathing.model import Labels
-from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, peak_shift, smooth
+from firmware_agent.sensing.breathing import rate
+from firmware_agent.sensing.breathing.network import MARK_LAG_S, QUIET_STEPS_S, Prediction
+from firmware_agent.sensing.breathing.rate import Mark
+from firmware_agent.sensing.radio.grid import GRID_HZ
 
-LIKELY = 0.5  # that someone breathes, to hold back an alarm
-HINTED = 0.3  # that someone breathes, to wait longer for a first breath or count one in the rate
-HIDDEN = 0.4  # that a stretch is unseen, to leave it out of the rate
-SURE = 0.8  # to report a breath, which can end one
-# To believe in a person at all: so sure, for so many seconds, through so many breaths.
-FIRST_PROOFS = ((0.95, 12, 3), (0.75, 30, 8))
-FAINT_MARK, PLAIN_MARK = 0.15, 0.25  # heights of a possible breath, and of one to report
+DOUBT = 0.3  # that so long has passed without a breath, to take it that it has
+SURE = 0.93  # that someone breathes, to report a breath, which can end an alarm
+HINTED = 0.3  # the same, to wait longer for a first breath or count one in the rate
+# To believe in a person at all: near certainty for a short time, or clear sight for longer.
+# Hop offsets that are still being learnt can pass for faint breathing, but give neither.
+CERTAIN = 0.975
+CERTAIN_S = 6
+CLEAR = 0.8
+CLEAR_S = 10
+FIRST_BREATHS = 3
+MANY_BREATHS = 20  # in `MEMORY_S`: an infant's are faint, and their number makes up for it
+# Heights of a possible breath, and of one to report.
+FAINT_MARK = 0.12
+PLAIN_MARK = 0.25
+VALLEY_SHARE = 0.6  # two peaks with no deeper valley between them are one breath
 SLOWEST_S = 14.0  # a longer wait for the next breath is a pause, and says nothing of the rhythm
-EDGE_S = 0.8  # a mark nearer to the present may still move
-REVISED_S = 26.0  # hindsight can take breathing back for this long
-# The model's belief fades for some seconds into a pause. So breathing that was sure this shortly
-# before its end is taken to have ended when it was last sure, or at most this much sooner.
-FADE_S, MOST_SOONER_S = 5.0, 2.0
-SIGN_MEMORY_S, SIGN_MARGIN = 60.0, 0.05
-_AGES_S = (np.arange(-SAMPLES, 0, dtype=float) + 0.5) / GRID_HZ
-
-
-def sample_times(now_s: float) -> Floats:
-    return now_s + _AGES_S
-
-
-@dataclass(frozen=True, eq=False)
-class Seen:
-    """What the window shows of the breaths."""
-
-    peaks_s: Floats
-    counts: Floats  # 1 for each, or less for a doubtful one
-    hidden: Mask  # the way from each to the next could not be seen
-    new_peaks_s: tuple[float, ...] = ()
-    span_s: tuple[float, float] | None = None  # of the latest unbroken breathing
-    inhaling: bool = False
-    hinted: bool = False
-    period_s: float = 4.0
+USUAL_PERIOD_S = 4.0
+MEMORY_S = 40
+SIGN_MEMORY_S = 60.0
+SIGN_MARGIN = 1.0
+_RECENTLY = int(np.searchsorted(QUIET_STEPS_S, 10))
 
 
 class Breaths:
-    """Stepped once a second."""
+    """Follows one person's breaths, once it is sure that there is someone."""
 
     def __init__(self) -> None:
         self.found = False
-        self.sign = 1  # which way the waveform goes on the breath in
+        self.sign = 1  # which way the mix goes on the breath in
+        self.period_s = USUAL_PERIOD_S
         self._upright = 0.0
-        self._span_s = self._final_s = (-np.inf, -np.inf)
-        self._sooner_s = 0.0
+        self._tops = _PeakPicker()
+        self._bottoms = _PeakPicker()
+        self._chances: deque[float] = deque(maxlen=MEMORY_S)  # that someone breathes
+        self._sights: deque[float] = deque(maxlen=CLEAR_S)
+        self._ends_s: deque[float] = deque(maxlen=MEMORY_S)
         self._reported_s = -np.inf
+        self._lively_s = 0
 
     @property
-    def until_s(self) -> float:
-        return self._span_s[1]
+    def marks(self) -> list[Mark]:
+        return (self._tops if self.sign > 0 else self._bottoms).marks
 
-    def new_posture(self) -> None:
-        self._upright, self._final_s = 0.0, self._span_s
+    @property
+    def hinted(self) -> bool:
+        return fmean(self._chances) > HINTED
 
-    def step(self, labels: Labels, swing: Floats, now_s: float, settled: bool) -> Seen:
-        """Until the hop offsets have `settled`, they can make a rhythm of their own."""
-        times_s, chance = sample_times(now_s), local_mean(labels.breathing, 1.0)
-        self._choose_sign(labels)
-        at, peaks_s, heights = _marks(labels.top if self.sign > 0 else labels.bottom, times_s)
-        kept = (chance[at] > HINTED) & (peaks_s < now_s - EDGE_S)
-        at, peaks_s, heights = at[kept], peaks_s[kept], heights[kept]
-        likely, sure = chance[at] > LIKELY, (chance[at] > SURE) & (heights >= PLAIN_MARK)
-        counts = counts_of(self.sign * swing, at, heights)
-        hinted = bool(chance[-30 * GRID_HZ :].mean() > HINTED)
-        if not self.found:
-            calm = chance * (labels.restless < LIKELY)
-            self.found = settled and any(
-                calm[-span_s * GRID_HZ : -GRID_HZ].mean() > least and counts @ likely >= breaths
-                for least, span_s, breaths in FIRST_PROOFS
-            )
-            if not self.found:
-                return Seen(peaks_s[:0], heights[:0], sure[:0], hinted=hinted)
-            self._final_s = (float(peaks_s[likely][0]),) * 2
+    @property
+    def breathed_s(self) -> float | None:
+        """The end of the last breath out."""
+        return self._ends_s[-1] if self.found else None
 
-        self._follow_span(labels, chance, at[likely], times_s)
-        counted = counts > 0
-        period_s = _period_s(peaks_s[counts > 0.5])
-        new_s = peaks_s[sure & (peaks_s > self._reported_s + min(0.55 * period_s, 2.0))]
-        self._reported_s = new_s.max(initial=self._reported_s)
-        return Seen(
-            peaks_s=peaks_s[counted],
-            counts=counts[counted],
-            hidden=np.diff(np.cumsum(labels.unseen > HIDDEN)[np.append(at[counted], -1)]) > 0,
-            new_peaks_s=tuple(new_s.tolist()),
-            span_s=(self._span_s[0], max(self._span_s[0], self.until_s - self._sooner_s)),
-            inhaling=bool(chance[-1] > LIKELY),
-            hinted=hinted,
-            period_s=period_s,
-        )
+    def step(
+        self, prediction: Prediction, now_s: float, flat: bool, shaken: bool
+    ) -> tuple[float, ...]:
+        """Gives the peaks of the breaths that are newly sure.
 
-    def _choose_sign(self, labels: Labels) -> None:
-        vote = float(np.mean((labels.upright - 0.5) * labels.breathing))
-        self._upright += vote - self._upright / SIGN_MEMORY_S
+        Nobody is found in a mix that is `flat`, and a tag that is `shaken` shows no breath.
+        """
+        self._lively_s = 0 if flat else self._lively_s + 1
+        chance = 1 - float(prediction.quiet[_RECENTLY])
+        self._chances.append(chance)
+        self._sights.append(prediction.sight)
+        self._choose_sign(prediction, chance)
+        hidden = prediction.sight < 0.5 or prediction.moving > 0.5
+        for picker, heights in zip((self._tops, self._bottoms), prediction.marks, strict=True):
+            picker.step(heights.tolist(), now_s - MARK_LAG_S, chance > HINTED, hidden)
+        self._note_end(prediction, now_s)
+        self.period_s = self._usual_period_s()
+        self.found = self.found or self._proven()
+        if shaken or prediction.moving > 0.5:
+            self._reported_s = max(self._reported_s, now_s)  # its tail can look like a breath
+        if not self.found or chance < SURE:
+            return ()
+        new_s = []
+        for mark in self.marks:
+            later = mark.time_s > self._reported_s + min(0.5 * self.period_s, 2.0)
+            if mark.height >= PLAIN_MARK and mark.time_s > now_s - rate.SPAN_S and later:
+                new_s.append(mark.time_s)
+                self._reported_s = mark.time_s
+        return tuple(new_s)
+
+    def hide_marks(self) -> None:
+        """The rate uses those so far only while it has no others."""
+        self._tops.hide()
+        self._bottoms.hide()
+
+    def _usual_period_s(self) -> float:
+        times_s = [mark.time_s for mark in self.marks[-8:] if mark.height >= PLAIN_MARK]
+        intervals_s = (b - a for a, b in pairwise(times_s))
+        return median_low([s for s in intervals_s if s < SLOWEST_S] or [USUAL_PERIOD_S])
+
+    def _proven(self) -> bool:
+        breaths = sum(mark.height >= PLAIN_MARK for mark in self.marks)
+        if breaths < FIRST_BREATHS or self._lively_s < CLEAR_S:
+            return False
+        chances = np.array(self._chances)[-CLEAR_S:]
+        sights = np.array(self._sights)
+        certain = chances[-CERTAIN_S:].mean() > CERTAIN and sights[-CERTAIN_S:].mean() > 0.5
+        many = breaths >= MANY_BREATHS and fmean(self._chances) > CLEAR
+        return bool(certain or many or np.mean(chances * sights) > CLEAR)
+
+    def _choose_sign(self, prediction: Prediction, chance: float) -> None:
+        if prediction.moving > 0.5:
+            self._upright = 0.0
+        self._upright += (prediction.upright - 0.5) * chance - self._upright / SIGN_MEMORY_S
         if self.sign * self._upright < -SIGN_MARGIN:
             self.sign = -self.sign
 
-    def _follow_span(self, labels: Labels, chance: Floats, marks: Ints, times_s: Floats) -> None:
-        """Breathing counts where it holds a breath. Only stillness, not blindness, revokes it."""
-        run = np.cumsum(chance <= LIKELY)
-        alive = (chance > LIKELY) & (np.bincount(run[marks], minlength=run[-1] + 1) > 0)[run]
-        final = slice(0, -int(REVISED_S * GRID_HZ))
-        self._final_s = _latest(self._final_s, alive[final], times_s)
-        before = min(int(times_s.searchsorted(self.until_s)), SAMPLES - 1)
-        if labels.unseen[max(before - GRID_HZ, 0)] + labels.moving[before] > LIKELY:
-            self._final_s = max(self._final_s, self._span_s, key=lambda span: span[1])
-        self._span_s = _latest(self._final_s, alive, times_s)
-        if self.until_s > times_s[final.stop]:
-            before_s = self.until_s - times_s[chance > SURE]
-            fades_s = before_s[(before_s >= 0) & (before_s < FADE_S)]
-            self._sooner_s = min(float(fades_s[-1]), MOST_SOONER_S) if len(fades_s) else 0.0
+    def _note_end(self, prediction: Prediction, now_s: float) -> None:
+        chances = np.minimum.accumulate(prediction.quiet)
+        if chances[-1] < DOUBT:
+            quiet_s = np.interp(-DOUBT, [-1, *(-chances)], [0, *QUIET_STEPS_S])
+            self._ends_s.append(now_s - float(quiet_s))
+        else:  # longer than the network counts, so whatever it has claimed since is taken back
+            latest_s = now_s - float(QUIET_STEPS_S[-1])
+            self._ends_s.append(max((s for s in self._ends_s if s <= latest_s), default=latest_s))
 
 
-def _latest(span_s: tuple[float, float], alive: Mask, times_s: Floats) -> tuple[float, float]:
-    """The last run of breathing, unless `span_s` ends later."""
-    last = np.flatnonzero(alive).max(initial=-1)
-    if last < 0 or times_s[last] <= span_s[1]:
-        return span_s
-    first = np.flatnonzero(~alive[:last]).max(initial=-1) + 1
-    return float(times_s[first]), float(times_s[last])
+class _PeakPicker:
+    """Turns a stream of heights into marks, each at the centre of its peak."""
 
+    def __init__(self) -> None:
+        self.marks: list[Mark] = []
+        self._heights = [0.0, 0.0, 0.0, 0.0]
+        self._valley = 0.0  # since the last mark
+        self._hidden = False
 
-def _marks(height: Floats, times_s: Floats) -> tuple[Ints, Floats, Floats]:
-    """The sample, time and height of each peak."""
-    even = smooth(height, 0.1)
-    inner = even[1:-1]
-    at = np.flatnonzero((inner > even[:-2]) & (inner >= even[2:]) & (height[1:-1] > FAINT_MARK)) + 1
-    # Two peaks with no valley between them are one breath, whose time is in doubt.
-    valleys = np.minimum.reduceat(even, at)[:-1] if len(at) else even[:0]
-    joined = valleys > 0.6 * np.minimum(even[at[:-1]], even[at[1:]])
-    lower = np.where(even[at[:-1]] < even[at[1:]], at[:-1], at[1:])
-    at = np.setdiff1d(at, lower[joined], assume_unique=True) if joined.any() else at
-    shift = peak_shift(even[at - 1], even[at], even[at + 1])
-    return at, times_s[at] + shift / GRID_HZ, height[at]
+    def step(self, heights: list[float], end_s: float, believed: bool, hidden: bool) -> None:
+        raw = self._heights + heights
+        self._heights = raw[-4:]
+        self._hidden = self._hidden or hidden
+        even = [(a + 2 * b + c) / 4 for a, b, c in zip(raw, raw[1:], raw[2:], strict=False)]
+        for index, (before, top, after) in enumerate(zip(even, even[1:], even[2:], strict=False)):
+            self._valley = min(self._valley, top)
+            if believed and before < top >= after and top > FAINT_MARK:
+                shift = 0.5 * (after - before) / (2 * top - before - after)
+                self._add(end_s - 1 + (index + shift - 1.5) / GRID_HZ, top)
+        while self.marks and self.marks[0].time_s < end_s - MEMORY_S:
+            del self.marks[0]
 
+    def hide(self) -> None:
+        self.marks = [mark._replace(after_gap=True) for mark in self.marks]
+        self._hidden = True
 
-def _period_s(peaks_s: Floats) -> float:
-    intervals_s = sorted(s for s in np.diff(peaks_s[-8:]).tolist() if s < SLOWEST_S) or [4.0]
-    return float(intervals_s[(len(intervals_s) - 1) // 2])
+    def _add(self, time_s: float, height: float) -> None:
+        mark = Mark(time_s, height, self._hidden)
+        last = self.marks[-1] if self.marks else None
+        if last is None or self._valley < VALLEY_SHARE * min(last.height, height):
+            self.marks.append(mark)
+        elif height > last.height:
+            self.marks[-1] = mark._replace(after_gap=last.after_gap)
+        self._valley = height
+        self._hidden = False

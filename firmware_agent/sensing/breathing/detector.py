@@ -1,189 +1,137 @@
 """Follows one person's breathing through a set of traces, whatever produced them."""
 
-import math
 from collections import deque
-from dataclasses import replace
+from functools import cache
+from statistics import median
 
 import numpy as np
 
-from firmware_agent.records import Floats, Mask
+from firmware_agent.records import Floats
 from firmware_agent.sensing.breathing import rate
-from firmware_agent.sensing.breathing.backstop import Backstop
-from firmware_agent.sensing.breathing.breaths import HINTED, Breaths, Seen, sample_times
+from firmware_agent.sensing.breathing.backstop import Faintness, Flatness, Playback
+from firmware_agent.sensing.breathing.bands import WINDOW
+from firmware_agent.sensing.breathing.breaths import USUAL_PERIOD_S, Breaths
 from firmware_agent.sensing.breathing.events import Events, Second
-from firmware_agent.sensing.breathing.features import NOISE_IN_BAND, Source, features, swing_of
-from firmware_agent.sensing.breathing.mixing import SAMPLES, Mix, Mixer
-from firmware_agent.sensing.breathing.model import Labels, Model, shipped_model
-from firmware_agent.sensing.breathing.playback import Playback
+from firmware_agent.sensing.breathing.features import FeatureExtractor, Source
+from firmware_agent.sensing.breathing.network import Model, Network, shipped_weights
 from firmware_agent.sensing.evidence import LAG_S, LAGGED, WAVEFORM_S, Evidence
-from firmware_agent.sensing.radio.grid import GRID_HZ, smooth, variance
+from firmware_agent.sensing.radio.grid import GRID_HZ, smooth
 from firmware_agent.sensing.radio.traces import Traces
 
-SIZE_S = 6  # half of the slowest breath
-USUAL_S, USUAL_QUANTILE = 180, 0.6  # above a pause or a shallow minute, and below a fidget
-QUIET_S = 6.0  # after this long without breathing nothing is learnt, so a pause never looks normal
-SURE_S = 2  # sight and movement are judged on this much, so that a jolt is no movement
-GROSS = 0.7
-# A fade to this share of the swing in the seconds before. Two sleepers' beats are shorter.
-FADED_SHARE, FADED_S, UNFADED_S = 0.65, 11, 14
-WEAK_SHARE, WEAK_S = 0.5, 8  # of the usual swing; what old offsets play back is less
-FAINT_RATIO = 2.0  # of the swing to the noise
-# Of the usual swing. More noise on sparse traces may be the breath, which would then look flat.
-SPARSE_NOISE_SHARE = 0.3
-SETTLED = 0.25  # the least firmness of the hop offsets
-RELEARN_S = 36.0  # after a change of posture: new offsets, and a few breaths
-CLEAN_RATIO = 30.0  # of a breath's depth to the noise, for quality 1
+# Above a pause or a shallow minute, and below a fidget.
+USUAL_S = 180
+USUAL_QUANTILE = 0.6
+USUAL_BREATHS = 40
+GROSS = 0.7  # the chance of a gross movement that proves life
+SENSELESS_SD = 0.35  # of a sample; so much noise is a phase that means nothing
+STILL_S = 4  # without a breath
+CLEAN_RATIO = 10.0  # of a breath's depth to a sample's noise, for quality 1
 DEPTH_PER_RMS = 3.0
-SHOWN_S = 0.1  # smoothing that lets a pause look flat, and keeps an infant's breath
-# While breathing has been this sure for this long, the model is asked only every other second.
-PLAIN, PLAIN_S, PLAIN_SPEED = 0.9, 3, 0.7
+# A breath under this share of the deepest one in so long a time moves too little air to count.
+SLIGHT_SHARE = 0.55
+SLIGHT_S = 25
+SHOWN_S = 0.15  # smoothing that lets a pause look flat, and keeps an infant's breath
 
 
 class Detector:
-    """Stepped once a second."""
+    """Gives each second's evidence. The backstop sees the mix, and nothing of the network."""
 
     def __init__(self, source: Source, model: Model | None = None) -> None:
-        self.usual = 0.0  # the RMS swing of this person's breathing; 0 until any has been seen
-        self._source = source
-        self._model = model or shipped_model()
-        self._mixer = Mixer()
+        self._features = FeatureExtractor(source)
+        self._model = model or Network(shipped_weights())
         self._breaths = Breaths()
-        self._backstop = Backstop()
+        self._flatness = Flatness()
+        self._faintness = Faintness()
         self._playback = Playback()
         self._events = Events()
-        self._swings: deque[float] = deque(maxlen=USUAL_S)
-        self._speed = np.zeros(SAMPLES)
-        self._latest: tuple[Labels, Seen] | None = None
-        self._may_rest, self._resting = model is None, False  # training wants every second
-        self._posture_s = -np.inf
-        self._swing, self._faint = np.zeros(SAMPLES), False
+        self._depths: deque[float] = deque(maxlen=USUAL_S)
+        self._full_breaths: deque[tuple[float, float]] = deque(maxlen=USUAL_BREATHS)  # time, depth
+        self._shown = np.zeros(WAVEFORM_S * GRID_HZ)
+        self._in_sight_s = 0
+        self._shown_s = 0
 
-    def new_posture(self, now_s: float) -> None:
-        """The breath will show differently from now on; only its size is remembered."""
-        self._mixer, self._posture_s = Mixer(), now_s
-        self._breaths.new_posture()
-        self._backstop.moved()
+    def step(self, traces: Traces, now_s: float, opposed: bool = False) -> Evidence:
+        """`opposed` says that chest and abdomen moved against each other, `LAG_S` ago."""
+        features, mix = self._features.step(traces)
+        waveform = mix.values[0]
+        in_sight = bool(mix.in_sight[0])
+        noise_sd = float(mix.noise_sd[0])
+        movement = float(mix.movement[0])
+        self._in_sight_s = self._in_sight_s + 1 if in_sight else 0
+        flat_s = self._flatness.step(waveform, noise_sd, movement) if in_sight else 0
+        faint_s = self._faintness.step(waveform, movement) if in_sight else 0
+        played_s = self._playback.step(waveform, mix.ripple[0], movement) if in_sight else 0
 
-    @property
-    def faded(self) -> bool:
-        """Whether the waveform has just weakened."""
-        recent = self._swing[-(UNFADED_S + FADED_S) * GRID_HZ :]
-        before, lately = recent[: UNFADED_S * GRID_HZ], recent[UNFADED_S * GRID_HZ :]
-        return bool(lately @ lately / FADED_S < FADED_SHARE**2 * (before @ before) / UNFADED_S)
+        prediction = self._model(features, now_s)
+        breaths = self._breaths
+        flat = flat_s > 0 or noise_sd > SENSELESS_SD
+        new_peaks_s = breaths.step(prediction, now_s, flat, shaken=movement > 1)
+        breathed_s = breaths.breathed_s if in_sight else None
+        period_s = breaths.period_s
+        still = breathed_s is None or now_s - breathed_s > STILL_S
+        moving = in_sight and prediction.moving > GROSS
+        stirring = prediction.restless + prediction.moving > 0.5
+        can_see = in_sight and breaths.found and prediction.sight > 0.5
 
-    @property
-    def weak(self) -> bool:
-        """Whether the waveform is far smaller than usual, for however long."""
-        return bool(variance(self._swing[-WEAK_S * GRID_HZ :]) < (WEAK_SHARE * self.usual) ** 2)
-
-    @property
-    def barely_seen(self) -> bool:
-        """Whether the model inclines to breathing in a waveform that is hardly above its noise."""
-        last = slice(-SIZE_S * GRID_HZ, None)
-        return bool(
-            self._faint and self._latest and self._latest[0].breathing[last].mean() > HINTED
-        )
-
-    def paused(self, now_s: float) -> bool:
-        """Whether breathing was seen in this posture, and has stopped."""
-        return self._posture_s < self._breaths.until_s < now_s - QUIET_S
-
-    def step(
-        self, traces: Traces | None, now_s: float, speed: float = 0.0, opposed: bool = False
-    ) -> Evidence:
-        """`speed` is the body's in the last second, where 1 is a gross movement.
-
-        `opposed` says that chest and abdomen moved against each other, `LAG_S` ago.
-        """
-        learn = not self.paused(now_s)
-        mix = self._mixer.step(traces, learn) if traces else Mix.blank()
-        self._swing = swing = swing_of(mix.waveform)
-        self._speed = np.concatenate([self._speed[GRID_HZ:], np.full(GRID_HZ, speed)])
-        flat_s = self._measure(mix, swing, learn, sparse=bool(traces and traces.sparse))
-        flat_s = max(flat_s, self._played_back_s(traces, mix, swing))
-        labels, seen = self._judge(mix, swing, now_s)
-        depth = DEPTH_PER_RMS * max(self.usual, 1e-6)
-        noise = NOISE_IN_BAND * float(mix.noise_sd[-1])
-        can_see = bool(mix.seen[-1] and labels.unseen[-SURE_S * GRID_HZ :].mean() < 0.5)
-        second = self._second(mix, swing, labels, seen.period_s, opposed)
-        waveform = self._shown(mix, depth)
+        smoothed = _smoothing() @ waveform
+        depth = _depth(smoothed, period_s) if breaths.found and self._in_sight_s > LAG_S else None
+        if depth and not (still or stirring):
+            self._depths.append(depth)
+        usual = sorted(self._depths or [depth or 1.0])[int(USUAL_QUANTILE * len(self._depths))]
+        shown = self._extended(smoothed / usual) if depth else np.empty(0)
         return Evidence(
             can_see=can_see,
-            seen_since_s=_last(labels.unseen > 0.5, now_s),
-            moving=bool(labels.moving[-SURE_S * GRID_HZ :].mean() > GROSS),
-            relearning=self._relearning(labels, mix, now_s),
-            inhaling=seen.inhaling,
-            hinted=seen.hinted,
-            breathing_s=seen.span_s,
-            flat_s=flat_s,
-            new_peaks_s=seen.new_peaks_s,
-            period_s=seen.period_s,
-            rate_bpm=rate.rate_bpm(seen.peaks_s, now_s, seen.counts, seen.hidden),
-            quality=can_see * self._breaths.found * min(1.0, depth / (CLEAN_RATIO * noise)),
-            waveform=waveform,
-            motion=waveform[None, LAGGED] if len(waveform) and mix.seen[LAGGED].all() else None,
-            event=self._events.step(second, now_s - LAG_S),
+            moving=moving,
+            speed=movement,
+            hinted=breaths.hinted,
+            breathed_s=breathed_s,
+            flat_s=max(flat_s, faint_s, played_s),
+            faint=self._faintness.faint or played_s > 0,
+            new_peaks_s=new_peaks_s,
+            slight_peaks_s=tuple(s for s in new_peaks_s if self._is_slight(s, smoothed, now_s)),
+            period_s=period_s,
+            rate_bpm=rate.rate_bpm(breaths.marks, now_s) if breaths.found else None,
+            quality=min(1.0, usual / (CLEAN_RATIO * noise_sd)) if can_see and depth else 0.0,
+            waveform=shown,
+            motion=shown[None, LAGGED] if depth else None,
+            event=self._events.step(Second(depth, stirring, still, opposed), now_s - LAG_S),
             quiet=self._events.quiet,
         )
 
-    def _judge(self, mix: Mix, swing: Floats, now_s: float) -> tuple[Labels, Seen]:
-        calm = self._speed[-1] < PLAIN_SPEED and mix.seen[-1]
-        if self._latest and self._resting and calm:
-            labels, seen = self._latest[0].later(), replace(self._latest[1], new_peaks_s=())
-            self._resting = False
-        else:
-            shown = features(mix, swing, self.usual, self._speed, self._source)
-            labels = self._model(shown, now_s)
-            labels = labels.after(self._latest[0]) if self._latest else labels
-            seen = self._breaths.step(labels, swing, now_s, settled=mix.firmness > SETTLED)
-            plain = labels.breathing[-PLAIN_S * GRID_HZ :].min() > PLAIN
-            self._resting = bool(self._may_rest and self._breaths.found and plain)
-        self._latest = labels, seen
-        return labels, seen
+    def doubt_earlier_breaths(self) -> None:
+        self._breaths.hide_marks()
 
-    def _measure(self, mix: Mix, swing: Floats, learn: bool, sparse: bool) -> int:
-        """Note the size of the last seconds. Gives the time for which they have been flat."""
-        last = slice(-SIZE_S * GRID_HZ, None)
-        size = math.sqrt(swing[last] @ swing[last] / len(swing[last]))
-        if learn and mix.seen[last].all() and self._speed[last].max() < 1:
-            self._swings.append(size)
-            self.usual = sorted(self._swings)[int(USUAL_QUANTILE * len(self._swings))]
-        noise = NOISE_IN_BAND * float(mix.noise_sd[last].mean())
-        self._faint = size < FAINT_RATIO * noise
-        if sparse:
-            noise = min(noise, SPARSE_NOISE_SHARE * self.usual)
-        return self._backstop.step(mix.waveform, noise)
+    def _is_slight(self, peak_s: float, smoothed: Floats, now_s: float) -> bool:
+        """Neither a sigh before it nor breathing that has grown shallow makes a breath slight."""
+        at = max(WINDOW - round((now_s - peak_s) * GRID_HZ), 0)
+        reach = round(GRID_HZ * min(self._breaths.period_s, USUAL_PERIOD_S) / 2)
+        depth = float(np.ptp(smoothed[max(at - reach, 0) : at + reach]))
+        lately = max((d for s, d in self._full_breaths if s > peak_s - SLIGHT_S), default=0.0)
+        if lately and depth < SLIGHT_SHARE * min(lately, median(d for _, d in self._full_breaths)):
+            return True
+        self._full_breaths.append((peak_s, depth))
+        return False
 
-    def _played_back_s(self, traces: Traces | None, mix: Mix, swing: Floats) -> int:
-        channels = traces.channels if traces and mix.seen.all() else None
-        return self._playback.step(swing, NOISE_IN_BAND * mix.noise_sd, channels)
-
-    def _second(
-        self, mix: Mix, swing: Floats, labels: Labels, period_s: float, opposed: bool
-    ) -> Second:
-        """The depth is that of one breath around the lagged second."""
-        length = int(GRID_HZ * max(1.1 * period_s, 2))
-        end = min(LAGGED.stop + length // 2, 0) - 1
-        around = slice(end - length, end)
-        in_sight = self._breaths.found and mix.seen[around].all()
-        return Second(
-            depth=float(np.ptp(swing[around])) if in_sight else None,
-            stirring=bool((labels.restless + labels.moving)[LAGGED].mean() > 0.5),
-            still=bool(labels.still[LAGGED].mean() > 0.5),
-            opposed=opposed,
-        )
-
-    def _relearning(self, labels: Labels, mix: Mix, now_s: float) -> bool:
-        if self._breaths.until_s > self._posture_s or now_s - self._posture_s > RELEARN_S:
-            return False
-        return not (mix.firmness > SETTLED and labels.still[mix.seen].mean() > 0.7)
-
-    def _shown(self, mix: Mix, depth: float) -> Floats:
-        if not self._breaths.found or not mix.seen.any():
-            return np.empty(0)
-        return self._breaths.sign / depth * smooth(mix.waveform[-WAVEFORM_S * GRID_HZ :], SHOWN_S)
+    def _extended(self, window: Floats) -> Floats:
+        """The waveform to show: the latest seconds, after those that have settled."""
+        fresh = self._breaths.sign * window[LAGGED.start :]
+        settled = self._shown[GRID_HZ : len(self._shown) + LAGGED.stop]
+        if self._shown_s != self._in_sight_s - 1:  # nothing has settled yet
+            older = self._breaths.sign * window[: LAGGED.start]
+            settled = np.pad(older, (len(settled) - len(older), 0))
+        self._shown = np.concatenate([settled, fresh])
+        self._shown_s = self._in_sight_s
+        return self._shown
 
 
-def _last(mask: Mask, now_s: float) -> float:
-    """The time of the last sample that is set, or the window's start."""
-    return float(sample_times(now_s)[np.flatnonzero(mask).max(initial=0)])
+def _depth(smoothed: Floats, period_s: float) -> float:
+    """That of one breath around the lagged second."""
+    length = min(int(GRID_HZ * max(1.1 * period_s, 2)), WINDOW - 1)
+    end = min(LAGGED.stop + length // 2, 0) - 1
+    around = smoothed[max(end - length, -WINDOW) : end]
+    return float(around.max() - around.min())
+
+
+@cache
+def _smoothing() -> Floats:
+    return np.asarray(smooth(np.eye(WINDOW), SHOWN_S).T)

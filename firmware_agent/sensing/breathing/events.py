@@ -8,12 +8,16 @@ from firmware_agent.records import EventKind
 
 LEAST_S = 10  # the clinical minimum
 LONGEST_S = 60  # a longer fall is a new way of lying or breathing
-# Shares of the depth before: a fall begins, must average, and is over.
-FALLEN, SHALLOW, RECOVERED = 0.65, 0.52, 0.85
-BEFORE_S, LEAST_BEFORE_S = 90, 30
+# Shares of the depth before: a fall begins, must average, and is over. A hypopnea falls by 30 %.
+FALLEN = 0.72
+SHALLOW = 0.68
+RECOVERED = 0.85
+BEFORE_S = 90
+LEAST_BEFORE_S = 30
 SETTLING_S = 15  # after any stir
 # Someone who stirs for this share of the last minutes is restless or awake.
-AWAKE_SHARE, AWAKE_SPAN_S = 0.2, 150
+AWAKE_SHARE = 0.2
+AWAKE_SPAN_S = 150
 OPPOSED_S = 5  # of a shallow stretch, to call it obstructed
 
 Found = tuple[EventKind, float, float]  # with its start and end
@@ -35,7 +39,7 @@ class _Stretch:
 
 
 class Events:
-    """Stepped once a second."""
+    """Decides which falls of depth are disturbances of breathing."""
 
     def __init__(self) -> None:
         self._before: deque[float] = deque(maxlen=BEFORE_S)

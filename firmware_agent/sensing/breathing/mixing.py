@@ -1,146 +1,99 @@
-"""Combines any number of traces into one breathing waveform, weighing each by its evidence."""
+"""Combines a person's traces into one waveform, for timing breaths and for the backstop.
+
+It follows the leading generalised eigenvector of the covariance at breathing rates against that at
+quicker ones: MVDR weights with diagonal loading. Arrays are by scene, then by trace.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_agent.records import Floats, Mask
-from firmware_agent.sensing.radio.grid import GRID_HZ, local_mean, local_power, smooth, variance
-from firmware_agent.sensing.radio.traces import Traces
+from firmware_agent.records import Complexes, Floats, Mask
+from firmware_agent.sensing.breathing import bands
+from firmware_agent.sensing.radio.arrays import padded
 
-SAMPLES = 384  # the rate's 30 s and its lag, with a breath to spare
-DRIFT_S = 2.5  # smoothing that keeps drift, and little of the slowest breath
-QUICK_S = 0.2  # smoothing that keeps the breath
-WANDER_DENSITY = 0.012  # of any trace, however clean its reads
-HZ = np.fft.rfftfreq(SAMPLES, 1 / GRID_HZ)
-BAND = (HZ > 0.08) & (HZ < 1.3)
-SLOW_DISCOUNT = (HZ**2 / (HZ**2 + 0.17**2))[BAND]  # drift is strong there, and no breath
-FLOOR_QUANTILE = 0.6
-MEMORY_S = 90.0  # longer than a pause or a visit, so that neither takes over the mix
-YOUNG_S, FOLLOW_EVERY_S = 30, 3  # once the window is full, the mix changes only slowly
-MOST_MIXED = 12  # the strongest traces; more would add noise to the weights
-HISS_S = 0.1  # smoothing that keeps a visitor's echo, and little of the noise
-# Added to the quick motion's power, so that neither chance nor the breath's harmonics cancel the
-# breath: shares of the floor for each trace that is mixed, and of the waveform's own quick power.
-FLOOR_LOADING, OWN_LOADING = 0.008, 0.05
+MEMORY_S = 90  # longer than a pause or a visit, so that neither takes over the mix
+NOISE_MEMORY_S = 40
+DRIFT_DISCOUNT = (bands.BANDS_HZ**2 / (bands.BANDS_HZ**2 + 0.17**2))[bands.BREATHING]
+JOLT_RATIO = 2.0  # no second counts for more than this many usual ones
+LOADING = 0.6  # of each trace's own quick power, so that the breath's harmonics do not cancel it
+WANDER_POWER = 0.003**2  # of any trace, however clean its reads
+NOISE_SHARE = 0.05  # of a sample's variance, the least that a band is taken to hold
+UNREAD_POWER = 1e3
 
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """The last `SAMPLES`, in the units of the trace that shows the breath largest."""
-
-    waveform: Floats  # without drift
-    noise_sd: Floats  # of each sample
-    stray: Floats  # the size of the motion that does not fit the way the breath shows
-    witness: Floats  # what moves most off the body, in units of its noise
-    seen: Mask
-    firmness: float  # of the hop offsets
-    level_share: float  # how much of the mix is RSSI
-
-    @classmethod
-    def blank(cls) -> "Mix":
-        flat = np.zeros(SAMPLES)
-        return cls(flat, flat + 1, flat, flat, np.zeros(SAMPLES, bool), 0.0, 0.0)
+    weights: Floats  # they give the breath the size that it has on the trace with the most of it
+    gains: Floats  # how the breath shows on each trace, from -1 to 1
 
 
 class Mixer:
-    """Follows the strongest common motion since the last change of posture."""
+    """Follows the strongest common rhythm since the last gross movement."""
 
-    def __init__(self) -> None:
-        self._age_s = 0
-        self._memory: Floats = np.zeros((0, 0))
-        self._direction: Floats = np.zeros(0)
-        self._floor: Floats = np.zeros(0)  # each trace's power where it keeps no rhythm
+    def __init__(self, scenes: int, doubts: tuple[float, float]) -> None:
+        """`doubts` multiply the noise of each link's phase, and of its RSSI."""
+        self._doubt = np.array(doubts)
+        self._rhythm = np.zeros((scenes, 0, 0))
+        self._quick = np.zeros((scenes, 0, 0))
+        self._weights = np.zeros((scenes, 0))
+        self._band_power = np.zeros((scenes, len(DRIFT_DISCOUNT)))
+        self._log_power = np.zeros(scenes)
+        self._age_s = np.zeros(scenes)
 
-    def step(self, traces: Traces, learn: bool) -> Mix:
-        """Stepped once a second. Without `learn` the mix stays as it is."""
-        seen = traces.seen[:, -SAMPLES:]
-        body = traces.on_body & seen.any(axis=1)
-        if not body.any():
-            return Mix.blank()
-        values = traces.values[:, -SAMPLES:]
-        swings = (values - _trend(values, DRIFT_S)) * seen
-        fine = smooth(swings, QUICK_S)
-        self._age_s += 1
-        every_s = 1 if self._age_s < YOUNG_S else FOLLOW_EVERY_S
-        if (learn and self._age_s % every_s == 0) or len(self._direction) != len(body):
-            self._follow(swings * body[:, None], seen, traces.density + WANDER_DENSITY, every_s)
-        scale = 1 / np.sqrt(self._floor)
-        gains = self._direction * body
-        rows = np.argsort(-np.abs(gains * scale) - body)[: min(MOST_MIXED, body.sum())]
-        if not gains.any():
-            return Mix.blank()
-        gains, units = gains[rows] / np.abs(gains[rows]).max(), scale[rows, None]
-        quick = smooth((swings - fine)[rows], HISS_S)
-        weights = _weights(gains * units[:, 0], quick * units) * units[:, 0]
-        # Where some traces are out of sight, the others stand in for them.
-        shares, seen, own = weights * gains, seen[rows], fine[rows]
-        share = shares @ seen
-        stand_in = 1 / np.maximum(share, 0.05)
-        left_over = (own - gains[:, None] * (weights @ own * stand_in)) * seen
-        stray = np.sqrt(units[:, 0] ** 2 @ left_over**2 / max(len(rows) - 1, 1))
-        noise_power = (weights**2 * traces.density[rows] * GRID_HZ) @ seen
-        return Mix(
-            waveform=weights @ swings[rows] * stand_in,
-            noise_sd=np.sqrt(noise_power) * stand_in + 1e-3,
-            stray=stray / (np.linalg.norm(gains * units[:, 0]) + 1e-12),
-            witness=_witness(fine, traces),
-            seen=share > 0.05,
-            firmness=min(max(float(shares @ traces.firmness[rows]), 0), 1),
-            level_share=min(max(float(shares @ traces.is_level[rows]), 0), 1),
-        )
+    def step(self, amplitudes: Complexes, variance: Floats, usable: Mask, movement: Floats) -> Mix:
+        """Take a second's `bands.amplitudes`, and the variance of each trace's samples."""
+        scenes, rows = usable.shape
+        self._rhythm = padded(self._rhythm, scenes, rows, rows)
+        self._quick = padded(self._quick, scenes, rows, rows)
+        self._weights = padded(self._weights, scenes, rows)
+        self._age_s = np.where(movement > 1, 0, self._age_s) + usable.any(axis=1)
+        amplitudes = amplitudes * usable[..., None]
+        floor = WANDER_POWER + NOISE_SHARE * variance
+        doubt = np.tile(self._doubt, rows // 2)
+        self._learn(amplitudes, floor, doubt)
 
-    def _follow(self, swings: Floats, seen: Mask, density: Floats, every_s: int) -> None:
-        if (more := len(swings) - len(self._direction)) > 0:
-            self._memory = np.pad(self._memory, (0, more))
-            self._direction = np.pad(self._direction, (0, more))
-        # One jolt must not outweigh many breaths.
-        power = local_power(1 / density @ swings**2, 3.0)
-        usual = np.sort(power)[-1 - int(seen.any(axis=0).sum()) // 4]
-        spectra = np.fft.rfft(swings * np.minimum(2 * usual / (power + 1e-9), 1) ** 0.75)[:, BAND]
-        spectra /= np.sqrt(GRID_HZ * np.maximum(seen.sum(axis=1, keepdims=True), 1))
-        # A breath is a few lines, and a disturbance a broad floor. So each trace is measured
-        # against its own floor, and each frequency counts by how far it stands out.
-        powers = spectra.real**2 + spectra.imag**2
-        self._floor = density + np.sort(powers)[:, int(FLOOR_QUANTILE * powers.shape[1])]
-        lines = 1 / self._floor @ powers * SLOW_DISCOUNT
-        spectra *= np.sqrt(SLOW_DISCOUNT * lines / (lines.sum() + 1e-12))
-        scale = 1 / np.sqrt(self._floor)
-        latest = (spectra @ spectra.conj().T).real
-        self._memory += (latest - self._memory) * every_s / MEMORY_S
-        covariance = (0.5 * latest + self._memory) * np.outer(scale, scale)
-        before, top = self._direction * scale, _column(covariance)
-        direction = before + np.copysign(0.1, before @ top) * top
-        for _ in range(4):
-            direction = covariance @ direction
-            direction /= np.linalg.norm(direction) + 1e-12
-        self._direction = direction / scale
+        noise = self._quick.copy()
+        own = np.einsum("srr->sr", noise)
+        own[:] = doubt * ((1 + LOADING) * own + floor) + UNREAD_POWER * ~usable
+        inverse = np.linalg.inv(noise)
+        # The start leans to the strongest trace, so that it cannot miss a new rhythm.
+        strongest = np.argmax(np.einsum("srr->sr", self._rhythm) / own, axis=1)
+        gains = _unit(np.vecdot(self._rhythm, self._weights[:, None]))
+        column = _unit(self._rhythm[np.arange(scenes), strongest])
+        gains += np.copysign(0.2, np.vecdot(column, self._weights))[:, None] * column
+        for _ in range(3):
+            gains = _unit(np.vecdot(self._rhythm, np.vecdot(inverse, gains[:, None])[:, None]))
+        weights = np.vecdot(inverse, gains[:, None]) * usable
+        weights /= np.vecdot(weights, gains)[:, None] + 1e-9
+        self._weights = np.where(usable.any(axis=1, keepdims=True), weights, self._weights)
+        return Mix(weights, gains)
+
+    def _learn(self, amplitudes: Complexes, floor: Floats, doubt: Floats) -> None:
+        age_s = np.maximum(self._age_s, 1)
+        # The first seconds after a movement still hold it, so they are soon forgotten.
+        share = np.maximum(np.minimum(4 / age_s, 1), 1 / MEMORY_S)
+        quick_share = np.maximum(share, 1 / NOISE_MEMORY_S)
+        quick = _covariance(amplitudes[..., bands.QUICK]) / 2
+        self._quick += quick_share[:, None, None] * (quick - self._quick)
+        rhythm = amplitudes[..., bands.BREATHING]
+        level = doubt * (np.einsum("srr->sr", self._quick) + floor)
+        power = DRIFT_DISCOUNT * np.sum(np.abs(rhythm) ** 2 / level[..., None], axis=1) + 1e-9
+        total = power.sum(axis=1)
+        self._log_power += share * (np.log(total) - self._log_power)
+        damping = np.minimum(JOLT_RATIO * np.exp(self._log_power) / total, 1)[:, None]
+        self._band_power += share[:, None] * (damping * power - self._band_power)
+        # A breath is a line and a disturbance a floor, so a band counts by how far it stands out.
+        emphasis = DRIFT_DISCOUNT * damping * _unit(self._band_power) ** 2
+        latest = _covariance(rhythm * np.sqrt(emphasis)[:, None])
+        self._rhythm += share[:, None, None] * (latest - self._rhythm)
 
 
-def _witness(fine: Floats, traces: Traces) -> Floats:
-    if traces.on_body.all():
-        return np.zeros(SAMPLES)
-    others = ~traces.on_body
-    witnesses = fine[others] / np.sqrt(traces.density[others, None] + WANDER_DENSITY)
-    return np.asarray(witnesses[variance(witnesses).argmax()])
+def _covariance(amplitudes: Complexes) -> Floats:
+    parts = np.ascontiguousarray(amplitudes).view(float)
+    return np.asarray(parts @ parts.mT)
 
 
-def _column(covariance: Floats) -> Floats:
-    """A start that cannot miss the strongest motion."""
-    column = covariance[covariance.diagonal().argmax()]
-    return np.asarray(column / (np.linalg.norm(column) + 1e-12))
-
-
-def _weights(gains: Floats, quick: Floats) -> Floats:
-    """Keep the breath at its size, and cancel quick motion that lies otherwise, as a visitor's."""
-    covariance = quick @ quick.T / quick.shape[1]
-    own = gains @ covariance @ gains / (gains @ gains + 1e-12)
-    loading = FLOOR_LOADING * len(gains) + OWN_LOADING * own
-    weights = np.linalg.solve(covariance + loading * np.eye(len(gains)), gains)
-    return np.asarray(weights / (weights @ gains + 1e-12))
-
-
-def _trend(values: Floats, width_s: float) -> Floats:
-    """Nearly `smooth`, at a cost that does not grow with the width."""
-    span_s = 6**0.5 * width_s
-    return local_mean(local_mean(values, span_s), span_s)
+def _unit(vectors: Floats) -> Floats:
+    """With a largest entry of 1."""
+    return np.asarray(vectors / (np.abs(vectors).max(axis=1, keepdims=True) + 1e-30))

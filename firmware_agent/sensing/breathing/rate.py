@@ -1,35 +1,70 @@
-"""The breathing rate, from the times of breaths."""
+"""The breathing rate, from the marks of breaths. A doubtful mark counts in part."""
 
-import numpy as np
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median_high
+from typing import NamedTuple
 
-from firmware_agent.records import Floats, Mask
-
-MIN_BPM, MAX_BPM = 5.0, 70.0
+MIN_BPM = 5.0
+MAX_BPM = 70.0
 SPAN_S = 30.0
 LAG_S = 3.0  # a breath is sure only once the chest has fallen again
+DOUBTFUL_HEIGHTS = (0.2, 0.45)  # between these, a mark counts from nothing to a whole breath
+RHYTHM_HEIGHT = 0.25  # gained by a mark that the rhythm needs, and lost by one that breaks it
+LEAST_MARKS = 5  # to tell a rhythm
+# In the logarithm of a breath's length: half or twice the usual is as odd as any can be.
+MOST_ODD = 0.7
+CLEARLY_ODDER = 0.5
 
 
-def rate_bpm(
-    peaks_s: Floats, now_s: float, counts: Floats | None = None, hidden: Mask | None = None
-) -> float | None:
-    """60 over the mean interval between the breaths of the last 30 s, or None.
+class Mark(NamedTuple):
+    time_s: float
+    height: float = 1.0  # about the chance that it is a breath
+    after_gap: bool = False  # the way to it from the last could not be seen
 
-    `counts` gives a doubtful breath less than 1. An interval that is `hidden` is left out.
-    """
-    counts = np.ones(len(peaks_s)) if counts is None else counts
-    whole = np.flatnonzero(_in_span(peaks_s, now_s) & (counts == 1))
+
+def rate_bpm(marks: Sequence[Mark], now_s: float) -> float | None:
+    """60 over the mean interval between the breaths of the last 30 s, or None."""
+    counts = counts_of(marks)
+    end_s = now_s - LAG_S
+    whole = [
+        index
+        for index, mark in enumerate(marks)
+        if end_s - SPAN_S <= mark.time_s < end_s and counts[index] == 1
+    ]
     if len(whole) < 2:
         return None
-    kept = np.arange(whole[0], whole[-1])
-    if hidden is not None and not hidden[kept].all():
-        kept = kept[~hidden[kept]]
-    rate = 60 * float(counts[kept].sum() / (peaks_s[kept + 1] - peaks_s[kept]).sum())
+    kept = range(whole[0] + 1, whole[-1] + 1)
+    seen = [index for index in kept if not marks[index].after_gap]
+    breaths = sum(counts[index] for index in seen or kept)
+    rate = (
+        60 * breaths / sum(marks[index].time_s - marks[index - 1].time_s for index in seen or kept)
+    )
     # Timing jitter carries a rate at either end of the range a little past it.
     if not 0.85 * MIN_BPM <= rate <= 1.15 * MAX_BPM:
         return None
     return round(min(max(rate, MIN_BPM), MAX_BPM), 2)
 
 
-def _in_span(peaks_s: Floats, now_s: float) -> Mask:
-    end_s = now_s - LAG_S
-    return (peaks_s >= end_s - SPAN_S) & (peaks_s < end_s)
+def counts_of(marks: Sequence[Mark]) -> list[float]:
+    """How much of a breath each mark is, from 0 to 1."""
+    low, high = DOUBTFUL_HEIGHTS
+    heights = (
+        m.height + RHYTHM_HEIGHT * need for m, need in zip(marks, _needs(marks), strict=True)
+    )
+    return [min(max((height - low) / (high - low), 0), 1) for height in heights]
+
+
+def _needs(marks: Sequence[Mark]) -> list[float]:
+    """1 where the breaths would be uneven without a mark, and -1 where they are so with it."""
+    if len(marks) < LEAST_MARKS:
+        return [0.0] * len(marks)
+    lengths_s = [b.time_s - a.time_s for a, b in pairwise(marks)]
+    usual_s = median_high(lengths_s)
+
+    def oddness(length_s: float) -> float:
+        return min(abs(math.log(length_s / usual_s)), MOST_ODD)
+
+    gains = (oddness(a + b) - (oddness(a) + oddness(b)) / 2 for a, b in pairwise(lengths_s))
+    return [0.0, *(min(max(gain / CLEARLY_ODDER, -1), 1) for gain in gains), 0.0]

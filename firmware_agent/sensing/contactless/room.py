@@ -1,23 +1,27 @@
 """The tags around the beds. Each hears every sleeper, so they are followed together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from firmware_agent.config import Subject
-from firmware_agent.records import Mask, Reads
+from firmware_agent.records import Floats, Mask, Reads
+from firmware_agent.sensing.breathing.bands import WINDOW_S
 from firmware_agent.sensing.contactless.separation import Separator
-from firmware_agent.sensing.radio.hints import LEAST_TAGS
+from firmware_agent.sensing.radio import grid
+from firmware_agent.sensing.radio.grid import GRID_HZ
 from firmware_agent.sensing.radio.links import Links
 from firmware_agent.sensing.radio.movement import SLACK_S, GrossMovement
-from firmware_agent.sensing.radio.quantities import PHASE, RSSI
-from firmware_agent.sensing.radio.traces import Traces
+from firmware_agent.sensing.radio.traces import PHASE, Traces
+from firmware_agent.sensing.radio.tracker import BESIDE_BED, Tracker
 
-# These tags are fixed, so no cloth wanders, and a breath moves them less than a worn one.
-ECHO_QUANTITIES = replace(PHASE, unit=0.010), replace(RSSI, unit=0.08, least_noise=0.15)
-WANDER_DENSITY = 0.12  # slow noise, which the reads' scatter does not show
-GROSS_SPEED_RAD_PER_S = 0.15  # over a sleeper's tags: a turn gives 0.2 to 0.5, a sigh about 0.03
+IN_SIGHT_S = 2
+UNIT_RAD = 0.01  # the separation works in about the faintest echo of a breath
+WANDER_DENSITY = 0.12  # in those units: slow noise, which the reads' scatter does not show
+SETTLING_S = 2  # the offsets need this long after a movement
+FIRST_CYCLE_S = 11  # and at the start a visit to every channel
+LEAST_ALIKE = 4  # among fewer tags, a breath too often moves most of them one way
 # A movement shakes everyone's tags. It proves one life only if their tags shake this much more.
 # In 100 simulated turns, the still sleeper's tags shook at most 1.67 times more.
 MOVER_RATIO = 1.7
@@ -29,8 +33,9 @@ class View:
 
     tags_read: set[str]
     traces: dict[str, Traces] = field(default_factory=dict)
-    changed: bool = False  # every echo is different from now on
     mover: str | None = None
+    moved_s: float = -np.inf  # when anyone last did
+    confused: bool = False  # something breathes, and there is no telling who
 
 
 class Room:
@@ -40,7 +45,8 @@ class Room:
         self.reset()
 
     def reset(self) -> None:
-        self._links = Links(self._near_anyone, ECHO_QUANTITIES, fixed_tags=True)
+        window_s = grid.WINDOW_S if self.shared else WINDOW_S
+        self._links = Links(self._near_anyone, Tracker(BESIDE_BED, window_s))
         self._sides: dict[str, Mask] = {s.name: np.zeros(0, bool) for s in self._subjects}
         self._movement = GrossMovement()
         self._shaken = dict.fromkeys(self._sides, 0.0)
@@ -52,72 +58,92 @@ class Room:
     def view(self, reads: Reads, now_s: float) -> View:
         """Every sleeper's pipeline asks each second; the first does the work."""
         if now_s != self._now_s:
-            self._now_s, self._view = now_s, self._look(reads, now_s)
+            self._now_s = now_s
+            self._view = self._look(reads, now_s)
         return self._view
-
-    def refit_soon(self) -> None:
-        """Old offsets can play breaths back, and one echo alone is too faint to show that."""
-        self._links.refit_soon()
 
     def _near_anyone(self, epc: str) -> bool:
         return any(subject.wears(epc) for subject in self._subjects)
 
     def _look(self, reads: Reads, now_s: float) -> View:
-        links, known = self._links, len(self._links.on_body)
-        links.add(reads, now_s, self._movement.settled_s)
-        if len(links.on_body) > known:
-            self._sides = {
-                s.name: np.array([s.wears(epc) for epc, _ in links.names]) for s in self._subjects
-            }
+        if (traces := self._links.step(reads, now_s)) is None:
+            return View(set())
+        if any(len(side) < len(traces.on_body) for side in self._sides.values()):
+            epcs = self._links.epcs
+            self._sides = {s.name: np.array(list(map(s.wears, epcs))) for s in self._subjects}
             self._separator = None
-        just_read, in_sight = links.in_sight(now_s, 1), links.in_sight(now_s)
+        just_read = self._links.read_since(now_s - 1)
         read = {name for name, side in self._sides.items() if just_read[side].any()}
-        if self._moves(in_sight, now_s):
-            return self._change(read, self._mover)
-        if 2 * links.stale().sum() > len(in_sight):
-            return self._change(read, None)
-        return View(read, self._apart(links.traces()))
+        moving = self._moves(traces.movement, now_s)
+        mover = self._mover if moving else None
+        if not self.shared:
+            return View(read, dict.fromkeys(self._sides, traces), mover)
+        if moving and self._separator:
+            self._separator.moved(None if mover is None else list(self._sides).index(mover))
+        apart = self._apart(traces, now_s)
+        return View(read, apart or {}, mover, self._movement.settled_s, confused=apart is None)
 
-    def _moves(self, in_sight: Mask, now_s: float) -> bool:
-        every = self._links.speeds_rad_per_s() / GROSS_SPEED_RAD_PER_S
+    def _moves(self, movement: Floats, now_s: float) -> bool:
+        in_sight = self._links.read_since(now_s - IN_SIGHT_S)
         speeds = {
-            name: float(every[side & in_sight].sum()) / max(int(in_sight[side].sum()), 1)
+            name: float(movement[side & in_sight].sum()) / max(int(in_sight[side].sum()), 1)
             for name, side in self._sides.items()
         }
         moving = self._movement.step(max(speeds.values()), now_s)
-        going_on = self._movement.in_doubt or now_s <= self._movement.settled_s + SLACK_S
-        for name, speed in speeds.items():
-            self._shaken[name] = going_on * (self._shaken[name] + speed)
-        if not going_on:
+        if self._movement.in_doubt or now_s <= self._movement.settled_s + SLACK_S:
+            self._shaken = {name: self._shaken[name] + speed for name, speed in speeds.items()}
+        else:
+            self._shaken = dict.fromkeys(speeds, 0.0)
             self._mover = None
         if moving:
             self._mover = self._most_shaken() or self._mover
         return moving
 
-    def _apart(self, traces: Traces) -> dict[str, Traces]:
-        traces = replace(traces, density=traces.density + WANDER_DENSITY)
-        rows = {name: side.repeat(len(ECHO_QUANTITIES)) for name, side in self._sides.items()}
-        heard = [name for name, own in rows.items() if traces.sampled[own].any()]
-        if len(heard) < 2:
-            return {name: replace(traces, on_body=rows[name]) for name in heard}
-        self._separator = self._separator or Separator(rows[heard[0]], self._alike(traces))
-        pair = self._separator.apart(traces)
-        return {name: own for name, own in zip(heard, pair, strict=True) if own}
+    def _apart(self, traces: Traces, now_s: float) -> dict[str, Traces] | None:
+        """Each sleeper's waveform since the last movement, with the bedfellow's as a reference."""
+        settled = grid.grid_times(now_s) > max(self._movement.settled_s + SETTLING_S, FIRST_CYCLE_S)
+        sampled = (traces.sampled & traces.on_body[:, None, None]).reshape(-1, grid.SAMPLES)
+        sampled &= settled
+        if sampled.any(axis=0).sum() < IN_SIGHT_S * GRID_HZ:
+            return {}
+        values = traces.values.reshape(sampled.shape) / UNIT_RAD
+        values[:, ~settled] = values[:, settled.argmax(), None]
+        alike = self._alike()
+        values = _without_shared(values, alike)
+        samples_per_s = GRID_HZ * np.maximum(sampled[:, settled].mean(axis=1), 0.1)
+        noise_density = (traces.noise_sd.ravel() / UNIT_RAD) ** 2 / samples_per_s + WANDER_DENSITY
+        if self._separator is None:
+            self._separator = Separator(next(iter(self._sides.values())).repeat(2), alike)
+        if (pair := self._separator.apart(values, sampled, noise_density)) is None:
+            return None
+        waveforms = UNIT_RAD * pair.waveforms
+        seen = np.logical_or.reduce(sampled)
+        noise_sd = UNIT_RAD * np.sqrt(GRID_HZ * pair.noise_density)
+        ripples = pair.weights @ _without_shared(traces.ripple.reshape(sampled.shape), alike)
+        return {
+            name: Traces.of_waveform(
+                waveforms[own], waveforms[1 - own], seen, noise_sd[own], ripples[own]
+            )
+            for own, name in enumerate(self._sides)
+            if pair.known[own]
+        }
 
-    def _alike(self, traces: Traces) -> Mask:
+    def _alike(self) -> Mask:
         """A column for each set of traces that share the reader's ripple."""
-        antennas = np.repeat([antenna for _, antenna in self._links.names], len(ECHO_QUANTITIES))
-        groups = 2 * antennas + traces.is_level
+        groups = (2 * np.array(self._links.antennas)[:, None] + np.arange(2)).ravel()
         alike = groups[:, None] == np.unique(groups)
-        return np.asarray(alike[:, alike.sum(axis=0) >= LEAST_TAGS])
-
-    def _change(self, read: set[str], mover: str | None) -> View:
-        if self._separator:
-            self._separator.moved(None if mover is None else list(self._sides).index(mover))
-        self._links.forget_all()
-        return View(read, changed=True, mover=mover)
+        return np.asarray(alike[:, alike.sum(axis=0) >= LEAST_ALIKE])
 
     def _most_shaken(self) -> str | None:
         most, *others = sorted(self._shaken, key=lambda name: -self._shaken[name])
         clear = all(self._shaken[most] > MOVER_RATIO * self._shaken[name] for name in others)
         return most if clear else None
+
+
+def _without_shared(rows: Floats, alike: Mask) -> Floats:
+    """The reader's ripple is in every phase and is learnt slowly, so it can pass for a sleeper."""
+    rows = rows.copy()
+    for group in alike.T:
+        if group[PHASE::2].any():
+            rows[group] -= np.median(rows[group] - rows[group].mean(axis=1)[:, None], axis=0)
+    return rows

@@ -3,18 +3,20 @@
 Each sleeper moves the traces along one direction, so two directions give two waveforms.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from firmware_agent.records import Complexes, Floats, Mask
 from firmware_agent.sensing.contactless import unmixing
 from firmware_agent.sensing.contactless.crosstalk import leaks
-from firmware_agent.sensing.radio.grid import GRID_HZ, band, smoothed_variance
-from firmware_agent.sensing.radio.traces import Traces
+from firmware_agent.sensing.radio.grid import GRID_HZ, band, bridged, smoothed_variance
 
 BAND_S = (0.25, 1.5)  # smoothings either side of where breathing outweighs noise and drift
 KNOWN_S = 30  # what has been seen for this long is worth remembering
 MEMORY_S = 180  # two people seldom keep in step for this long
 EVERY_S = 4  # once known, the directions are sought this seldom
+BRIDGE_S = 2.0  # a longer gap between reads leaves a trace unseen
 UNREAD_DENSITY = 1e4  # too noisy to be given any weight
 # Whose a motion is, in log odds: the side that shows it, and these.
 SAME_ODDS = 3.0  # it lies as that sleeper's did
@@ -24,6 +26,16 @@ STEADY_ODDS = (
 MOVER_ODDS = 2.0  # that sleeper has moved, so theirs is new
 # A lone motion with less, five to one, is nobody's: one who faces the far tags seldom gives more.
 SURE_ODDS = 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Separated:
+    """Arrays have a row for each sleeper."""
+
+    waveforms: Floats
+    weights: Floats  # of each trace
+    noise_density: Floats
+    known: Mask  # whether the waveform is surely that sleeper's
 
 
 class Separator:
@@ -52,27 +64,24 @@ class Separator:
         self._holds = ~self._moved & (sleeper is not None)
         self._unmoved = self._remembered * ~self._moved
 
-    def apart(self, traces: Traces) -> list[Traces | None]:
-        """For each sleeper, their waveform and the bedfellow's; None if theirs is not known."""
+    def apart(self, values: Floats, sampled: Mask, noise_density: Floats) -> Separated | None:
+        """Take a row for each trace. None if there is one motion, and no telling whose."""
         # A tag that drops out keeps its row, so that all that is known of the sleepers stays.
-        read = traces.sampled.any(axis=1)
-        density = np.where(read, traces.density, UNREAD_DENSITY)
-        noise_sd = np.sqrt(smoothed_variance(density, BAND_S[0]))[:, None]
-        rows = band(traces.values, *BAND_S) * traces.seen
+        read = sampled.any(axis=1)
+        seen = bridged(sampled, BRIDGE_S)
+        noise_density = np.where(read, noise_density, UNREAD_DENSITY)
+        noise_sd = np.sqrt(smoothed_variance(noise_density, BAND_S[0]))[:, None]
+        rows = band(values, *BAND_S) * seen
         if self._history.due():
-            self._find(rows[:, traces.seen.any(axis=0)], noise_sd)
+            self._find(rows[:, seen.any(axis=0)], noise_sd)
         if self._weights is None:
-            return [None, None]
-        waveforms = self._weights @ traces.values
-        density = self._weights**2 @ (density * read) + 1e-9  # an unread row is flat, not noisy
+            return None
+        waveforms = self._weights @ values
         waveforms -= leaks(waveforms, self._sides @ (rows / noise_sd) ** 2, self._side_powers)
-        sampled, firmness = traces.sampled.any(axis=0), float(traces.firmness.max())
-        return [
-            Traces.of(waveforms[order], np.asarray(sampled), density[order], firmness)
-            if self._present[:, order[0]].any()
-            else None
-            for order in ([0, 1], [1, 0])
-        ]
+        # An unread row is flat, not noisy.
+        noise_density = self._weights**2 @ (noise_density * read) + 1e-9
+        known = np.asarray(self._present.any(axis=0))
+        return Separated(waveforms, self._weights, noise_density, known)
 
     def _find(self, rows: Floats, noise_sd: Floats) -> None:
         by_frequency, seconds = self._history.step(rows)
@@ -99,7 +108,8 @@ class Separator:
             directions = _unit(found[:, np.argsort(second - first)] * noise_sd)
             if seconds >= KNOWN_S:
                 self._remembered = directions
-                self._moved, self._holds = np.zeros(2, bool), np.ones(2, bool)
+                self._moved = np.zeros(2, bool)
+                self._holds = np.ones(2, bool)
             return directions
 
         found = unmixing.one_direction(covariance)
@@ -132,7 +142,8 @@ class _History:
 
     def step(self, rows: Floats) -> tuple[Complexes, float]:
         """Those of the rows and the past together, and how many seconds they stand for."""
-        latest, latest_s = unmixing.covariances(rows), rows.shape[1] / GRID_HZ
+        latest = unmixing.covariances(rows)
+        latest_s = rows.shape[1] / GRID_HZ
         seconds = latest_s + self._seconds
         pooled = (latest_s * latest + self._sum) / seconds
         if latest_s >= KNOWN_S:

@@ -11,19 +11,24 @@ from firmware_agent.records import Complexes, Floats, Mask
 from firmware_agent.sensing.radio.grid import GRID_HZ, taper
 
 # Long enough to tell rates 2/min apart. Their harmonics, up to the top, tell closer ones.
-SEGMENT_S, SEGMENT_STEP_S, TOP_HZ = 30, 7, 1.3
+SEGMENT_S = 30
+SEGMENT_STEP_S = 7
+TOP_HZ = 1.3
 # A second motion has this much more power than any that noise gives. Before it is settled, chance
 # gives more, by the root of the time.
-SECOND_RATIO, SETTLED_S = 3.0, 50
+SECOND_RATIO = 3.0
+SETTLED_S = 50
 SECOND_SHARE = 0.04  # of the first's power; one chest's own echoes give less
 CLEAR_RATIO = 6.0  # a frequency is evidence if it has this much more power than noise
 LOOK_S = 40.0  # each frequency gives new evidence about this often
 LAG_POWER = 3  # how sharply a steady lag discounts a frequency
 # Of two sleepers in a planned bed: the power on the far side over that on their own, and how much
 # the logarithm of their two powers' ratio varies.
-OVERHEARD_SHARE, POWER_SPREAD = 0.15, 0.5
+OVERHEARD_SHARE = 0.15
+POWER_SPREAD = 0.5
 # A sleeper who has not moved is found again within this spread. Past the cosine, it is another.
-SAME_SPREAD_RAD, SAME_COSINE = 0.1, 0.85
+SAME_SPREAD_RAD = 0.1
+SAME_COSINE = 0.85
 
 ANGLES = np.linspace(0, np.pi, 90, endpoint=False)
 ALONG = np.array([np.cos(ANGLES), np.sin(ANGLES)])
@@ -33,7 +38,8 @@ LOG_APART = np.log((ALONG.T @ ACROSS) ** 2 + 1e-12)
 
 def covariances(rows: Floats) -> Complexes:
     """The rows' covariance, split by frequency along the first axis."""
-    size, step = SEGMENT_S * GRID_HZ, SEGMENT_STEP_S * GRID_HZ
+    size = SEGMENT_S * GRID_HZ
+    step = SEGMENT_STEP_S * GRID_HZ
     padded = np.pad(rows, ((0, 0), (size // 2, size // 2)))
     segments = sliding_window_view(padded, size, axis=1)[:, ::-step] * taper(size)
     spectra = np.fft.rfft(segments)[..., 1 : int(TOP_HZ * SEGMENT_S)].transpose(2, 0, 1)

@@ -17,7 +17,8 @@ DRIFT_SD_BPM = 0.5  # how far the true rate may move in a second
 def quinn_offset(spectrum: Complexes, peak: int) -> float:
     """Where between its neighbours a peak lies, in bins (Quinn 1994). It needs no taper."""
     below, above = (float((spectrum[peak + k] / spectrum[peak]).real) for k in (-1, 1))
-    from_below, from_above = below / (1 - below + 1e-12), -above / (1 - above + 1e-12)
+    from_below = below / (1 - below + 1e-12)
+    from_above = -above / (1 - above + 1e-12)
     return float(np.clip(from_above if min(from_below, from_above) > 0 else from_below, -1, 1))
 
 
@@ -44,7 +45,8 @@ class Fusion:
 
     def __init__(self) -> None:
         self._recent: deque[Floats] = deque(maxlen=RECENT)
-        self._rate_bpm, self._variance = 0.0, 1e6
+        self._rate_bpm = 0.0
+        self._variance = 1e6
 
     def step(self, measures_bpm: Floats) -> float:
         self._recent.append(measures_bpm)

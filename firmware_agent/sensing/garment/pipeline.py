@@ -9,5 +9,5 @@ from firmware_agent.sensing.worn.pipeline import WornPipeline
 class GarmentPipeline(WornPipeline):
     source = Source.GARMENT
 
-    def _traces(self) -> Traces:
-        return without_common_motion(super()._traces())
+    def _cleaned(self, traces: Traces) -> Traces:
+        return without_common_motion(traces)

@@ -81,7 +81,8 @@ class KnittedGarment:
     def _spectral(self, strain: Floats) -> dict[str, float]:
         spectrum = np.fft.rfft(strain - strain.mean(), WINDOW_S * GRID_HZ)
         power = np.abs(spectrum[BINS]) ** 2
-        peak, tracked = BINS[int(np.argmax(power))], BINS[self._track.step(power)]
+        peak = BINS[int(np.argmax(power))]
+        tracked = BINS[self._track.step(power)]
         bins = {
             "FFT": peak,
             "Quinn": peak + quinn_offset(spectrum, peak),

@@ -1,14 +1,13 @@
-"""Notices a change of posture, after which the hop offsets no longer hold."""
+"""How fast each tag moves, and whether a body has moved grossly."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firmware_agent.records import Floats, Ints
+from firmware_agent.records import Floats
+from firmware_agent.sensing.radio.link_reads import LinkReads
 from firmware_agent.sensing.radio.phase import channel_means, wrap
-from firmware_agent.sensing.radio.read_log import LinkReads
 
 STRETCH_S = 0.25  # a turning body keeps a steady speed for about this long
-HOP_GAP_S = 0.3  # between reads further apart, a jump may be motion
 SURE_RATIO = 4.0  # the slopes must explain this many times what noise would
 GROSS_SECONDS = 2  # a jolt within one second is only a disturbance
 SLACK_S = 2.0  # once under way, a movement may slacken for this long
@@ -16,11 +15,13 @@ SETTLE_S = 0.5  # the tail of a movement is too slow to detect, but would spoil 
 
 
 def speeds_rad_per_s(reads: LinkReads, noise_sd: Floats) -> Floats:
-    """Each link's RMS speed, or 0 if noise could explain it, from reads that are by link.
+    """Each link's RMS speed, or 0 if noise could explain it.
 
     It comes from the slope within each dwell, so it needs no hop offsets.
     """
-    reads, links = reads[np.isfinite(reads.phase_rad)], len(noise_sd)
+    links = len(noise_sd)
+    by_link = np.argsort(reads.link, kind="stable")
+    reads = reads[by_link[np.isfinite(reads.phase_rad[by_link])]]
     if not len(reads):
         return np.zeros(links)
     begins = np.ones(len(reads), bool)
@@ -28,7 +29,8 @@ def speeds_rad_per_s(reads: LinkReads, noise_sd: Floats) -> Floats:
     since_hop_s = reads.time_s - reads.time_s[begins][begins.cumsum() - 1]
     part = since_hop_s // STRETCH_S
     begins[1:] |= part[1:] != part[:-1]
-    stretch, link = begins.cumsum() - 1, reads.link[begins]
+    stretch = begins.cumsum() - 1
+    link = reads.link[begins]
     counts = np.bincount(stretch)
 
     def centred(values: Floats) -> Floats:
@@ -52,16 +54,8 @@ def speeds_rad_per_s(reads: LinkReads, noise_sd: Floats) -> Floats:
     return np.sqrt(sure * np.abs(explained - slopes * variance) / (total(leverage) + 1e-9))
 
 
-def hop_jumps(reads: LinkReads, corrected: Floats, circular: bool) -> tuple[Ints, Floats]:
-    """The link and the squared jump at each hop, from reads that are by link."""
-    jumps = corrected[1:] - corrected[:-1]
-    hops = (reads.channel[1:] != reads.channel[:-1]) & (reads.link[1:] == reads.link[:-1])
-    hops &= (reads.time_s[1:] - reads.time_s[:-1] < HOP_GAP_S) & np.isfinite(jumps)
-    return reads.link[1:][hops], (wrap(jumps[hops]) if circular else jumps[hops]) ** 2
-
-
 class GrossMovement:
-    """Stepped once a second, with a speed at which 1 is gross."""
+    """Decides whether a body is moving, from each second's speed, of which 1 is gross."""
 
     def __init__(self) -> None:
         self._fast_seconds = 0

@@ -30,5 +30,6 @@ def unwrap(phase_rad: Floats) -> Floats:
 def channel_means(channel: Ints, phase_rad: Floats) -> Floats:
     """The circular mean on each channel, for channels numbered from 0."""
     doubled = 2 * phase_rad
-    sine, cosine = np.bincount(channel, np.sin(doubled)), np.bincount(channel, np.cos(doubled))
+    sine = np.bincount(channel, np.sin(doubled))
+    cosine = np.bincount(channel, np.cos(doubled))
     return np.asarray(np.arctan2(sine, cosine) / 2)

@@ -36,7 +36,8 @@ def stitching(references: Sequence[Complexes], tones_mhz: Sequence[Floats]) -> l
     """
     turns = [_centring(each, tones) for each, tones in zip(references, tones_mhz, strict=True)]
     for right in range(1, len(turns)):
-        left, pair_mhz = right - 1, np.concatenate(tones_mhz[right - 1 : right + 1])
+        left = right - 1
+        pair_mhz = np.concatenate(tones_mhz[right - 1 : right + 1])
         room, sizes, _ = np.linalg.svd(_delays(pair_mhz, np.linspace(*ROOM_US, 40)).T)
         beyond = room[:, np.sum(sizes > 0.01 * sizes[0]) :].conj()
         split = len(tones_mhz[left])

@@ -1,7 +1,6 @@
 """One WiFi link, on one channel or a sweep of them: packets in, a delay profile over time out."""
 
 from collections import Counter, deque
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,13 @@ from firmware_agent.records import ChannelState, Complexes, Floats, Mask, Reads
 from firmware_agent.sensing.radio import grid
 from firmware_agent.sensing.radio.grid import GRID_HZ
 from firmware_agent.sensing.wifi import csi
+from firmware_agent.sensing.wifi.sender import Sender
 
 MAX_PACKETS_PER_S = 400  # more add work and no evidence
 MAX_CHANNELS = 5
 CHANNEL_MHZ = 20
 PACE_S = 5  # over which visits are counted
-LOST_S = 3.0  # a sender or a channel that is silent this long has gone
+LOST_S = 3.0  # a channel that is silent this long has gone
 REFERENCE_S = 20.0  # many breaths, so that the reference holds none of them
 LEAST_LIKENESS = 0.5  # a packet less like its neighbours than this is garbled
 
@@ -40,7 +40,8 @@ class _Channel:
         packets = csi.aligned(packets, self.reference, self.tones_mhz)
         likeness = np.mean(packets * self.reference.conj(), axis=(1, 2)).real
         sound = likeness >= LEAST_LIKENESS * np.median(likeness)
-        time_s, packets = time_s[sound], packets[sound]
+        time_s = time_s[sound]
+        packets = packets[sound]
         if not len(packets):
             return
         self._seconds += 1
@@ -56,12 +57,11 @@ class _Channel:
     def on_grid(self, matrix: Complexes, now_s: float) -> tuple[Complexes, Mask, int]:
         """Its part of the profile, the samples with a visit, and the samples between visits."""
         times_s, values = map(np.array, zip(*self.visits, strict=True))
-        grid_s, taps = grid.grid_times(now_s), np.moveaxis(values @ matrix, 0, -1)
+        grid_s = grid.grid_times(now_s)
+        taps = np.moveaxis(values @ matrix, 0, -1)
         place = np.interp(grid_s, times_s, np.arange(len(times_s)))
-        before, after = (
-            taps[..., np.floor(place).astype(int)],
-            taps[..., np.ceil(place).astype(int)],
-        )
+        before = taps[..., np.floor(place).astype(int)]
+        after = taps[..., np.ceil(place).astype(int)]
         sampled = grid.resample(times_s, times_s, now_s)[1] & (grid_s > times_s[0])
         span_s = min(PACE_S, now_s - times_s[0] + 1 / GRID_HZ)
         visits_per_s = max(np.sum(times_s > now_s - PACE_S) / span_s, 1)
@@ -69,27 +69,30 @@ class _Channel:
 
 
 class Band:
-    def __init__(self) -> None:
-        self._source: Hashable = None
-        self._heard_s = -np.inf
+    def __init__(self, address: str | None = None) -> None:
+        """`address` is the sender's, where the settings name it."""
+        self.sender = Sender(address)
+        self.heard_s = -np.inf
+        self._shape: tuple[int, ...] = ()
         self._channels: dict[float, _Channel] = {}
         self._matrices: dict[float, Complexes] = {}
 
     def add(self, reads: Reads, now_s: float) -> bool:
         """Take a second's packets. True if the sender or the channels have changed."""
-        packets = [
-            (read.time_s, np.nan_to_num(read.frequency_mhz), read.state)
-            for read in reads[:: len(reads) // MAX_PACKETS_PER_S + 1].rows()
-            if read.state and read.state.values.any()
-        ]
-        sources = [(state.source, state.values.shape) for _, _, state in packets]
-        if sources and self._source not in sources and now_s - self._heard_s > LOST_S:
-            self._source, self._channels = Counter(sources).most_common(1)[0][0], {}
+        own, changed = self.sender.packets(
+            list(reads[:: len(reads) // MAX_PACKETS_PER_S + 1].rows())
+        )
+        packets = [(r.time_s, np.nan_to_num(r.frequency_mhz), r.state) for r in own if r.state]
+        shapes = Counter(state.values.shape for _, _, state in packets)
+        lost = self._shape not in shapes and now_s - self.heard_s > LOST_S
+        if shapes and (changed or lost):
+            ((self._shape, _),) = shapes.most_common(1)
+            self._channels = {}
             self._matrices = {}
-        packets = [p for p, source in zip(packets, sources, strict=True) if source == self._source]
+        packets = [packet for packet in packets if packet[2].values.shape == self._shape]
         if not packets:
             return False
-        self._heard_s = now_s
+        self.heard_s = now_s
         for mhz in sorted({mhz for _, mhz, _ in packets})[:MAX_CHANNELS]:
             times_s, _, states = zip(*(p for p in packets if p[1] == mhz), strict=True)
             if mhz not in self._channels:

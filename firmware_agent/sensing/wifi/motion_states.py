@@ -8,7 +8,8 @@ from firmware_agent.records import Floats
 TRANSITIONS = np.array([[0.92, 0.08], [0.4, 0.6]])  # from breathing, and from moving, each second
 MOVING_SPREAD = 5.0  # the paper's: moving spreads each feature this much further
 # While breathing, in breath depths: a second's deviation, and the RMS of what lies above 1.25 Hz.
-DEVIATION, QUICK = 0.5, 0.1
+DEVIATION = 0.35
+QUICK = 0.075
 
 
 def features(second: Floats) -> tuple[float, float]:

@@ -16,7 +16,8 @@ from firmware_agent.sensing.wifi.spectrum import (
 PERMUTATION_RATIO = 3.0  # the paper's
 KEPT_MOTIONS = 10
 LOADING = 0.03  # of the strongest motion's power, so that noise is not cancelled by chance
-PURE_SHARE, PURE_CYCLES = 0.6, 3.5
+PURE_SHARE = 0.6
+PURE_CYCLES = 3.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,8 @@ class RespiRadio:
         self._band = Band()
         self._states = motion_states.MotionStates()
         self._filter: SineFilter | None = None
-        self._bin, self._depth = 0, 1.0
+        self._bin = 0
+        self._depth = 1.0
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
         self._window.tags(reads, now_s)
@@ -50,7 +51,8 @@ class RespiRadio:
         smoothed = lfilter(LOW_PASS, [1.0], raw - raw[0]) + raw[0]
         if self._filter is None or found != self._bin:
             period_s, depth = strongest_period(smoothed[None])
-            self._bin, self._depth = found, depth + 1e-12
+            self._bin = found
+            self._depth = depth + 1e-12
             recent = smoothed[-int(2 * period_s * GRID_HZ) :] / self._depth
             self._filter = SineFilter(60 / period_s, 1 / GRID_HZ, recent)
         else:

@@ -6,7 +6,8 @@ from firmware_agent.records import Floats
 from firmware_agent.sensing.radio.grid import GRID_HZ
 
 # A little wider than the 5 to 70/min that is reported, so that its ends are not clipped.
-SLOWEST_HZ, FASTEST_HZ = 4.5 / 60, 78 / 60
+SLOWEST_HZ = 4.5 / 60
+FASTEST_HZ = 78 / 60
 DRIFT_HZ = 0.08  # below this, wander outweighs breathing
 SPECTRUM_POINTS = 1024
 SPECTRUM_HZ = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / GRID_HZ)

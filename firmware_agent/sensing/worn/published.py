@@ -1,7 +1,7 @@
 """The chain of the chest-and-abdomen paper (Sensors 2022, 22, 6166).
 
 The paper works offline, on one fixed channel. Here each second's result comes from the last
-30 s, and nothing is done about hopping. It gives no figure for the least phase swing.
+30 s, and nothing is done about hopping. It gives no figure for the least change of phase.
 """
 
 import math
@@ -61,7 +61,8 @@ def analyse(time_s: Floats, phase_rad: Floats) -> TagResult | None:
 def _extrema(outline: Floats) -> list[int]:
     """Peaks and troughs in turn, each far enough from the last."""
     turns = np.diff(np.sign(np.diff(outline)))
-    peaks, troughs = np.flatnonzero(turns < 0) + 1, np.flatnonzero(turns > 0) + 1
+    peaks = np.flatnonzero(turns < 0) + 1
+    troughs = np.flatnonzero(turns > 0) + 1
     if not (len(peaks) and len(troughs)):
         return []
     least = EXTREMUM_SHARE * (outline[peaks].mean() - outline[troughs].mean())

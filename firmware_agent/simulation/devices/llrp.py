@@ -8,9 +8,22 @@ from firmware_agent.records import Read
 from firmware_agent.simulation.devices.base import Device
 
 IMPINJ = 25882
-GET_CAPABILITIES, GET_CONFIG, SET_CONFIG, CLOSE, ERROR, UNSUPPORTED = 1, 2, 3, 14, 100, 109
-ADD_ROSPEC, DELETE_ROSPEC, ENABLE_ROSPEC, ADD_ACCESSSPEC = 20, 21, 24, 40
-REPORT, KEEPALIVE, EVENT, ENABLE_EVENTS, KEEPALIVE_ACK, CUSTOM = 61, 62, 63, 64, 72, 1023
+GET_CAPABILITIES = 1
+GET_CONFIG = 2
+SET_CONFIG = 3
+CLOSE = 14
+ERROR = 100
+UNSUPPORTED = 109
+ADD_ROSPEC = 20
+DELETE_ROSPEC = 21
+ENABLE_ROSPEC = 24
+ADD_ACCESSSPEC = 40
+REPORT = 61
+KEEPALIVE = 62
+EVENT = 63
+ENABLE_EVENTS = 64
+KEEPALIVE_ACK = 72
+CUSTOM = 1023
 RESPONSE_OFFSET = 10
 POWERS_DBM = range(10, 31)
 
@@ -100,9 +113,12 @@ class LlrpReader(Device):
         return _parameter(137, general) + _parameter(143, bytes(4), band)
 
     def report(self, reads: list[Read], now_s: float) -> bytes:
-        due, self._second = int(now_s) > self._second, int(now_s)
+        due = int(now_s) > self._second
+        self._second = int(now_s)
         reads = [] if self._inventory_ended else reads
-        return b"".join(_message(REPORT, self._tag(r)) for r in reads) + _message(KEEPALIVE) * due
+        return b"".join(_message(REPORT, self._tag(r)) for r in reads) + (
+            _message(KEEPALIVE) if due else b""
+        )
 
     def _tag(self, read: Read) -> bytes:
         channel = self._table_khz.index(round(1000 * read.frequency_mhz)) + 1

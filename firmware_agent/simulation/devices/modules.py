@@ -64,7 +64,8 @@ class MercuryModule(Device):
         return b""
 
     def report(self, reads: list[Read], now_s: float) -> bytes:
-        ended, self._cycle = int(now_s) > self._cycle, int(now_s)
+        ended = int(now_s) > self._cycle
+        self._cycle = int(now_s)
         cycle_end = mercury.frame_of(mercury.READ, b"", status=self.cycle_status.to_bytes(2))
         tags = b"".join(map(self._tag, reads)) * (self.cycle_status != 0x0504)
         return tags + cycle_end * ended
@@ -100,7 +101,9 @@ class R2000Module(Device):
     def _obey(self, opcode: int, data: bytes) -> bytes:
         match opcode:
             case r2000.INVENTORY | r2000.PLAIN_INVENTORY:
-                self.transmitting, self._inventory, self._round_ends_s = True, opcode, None
+                self.transmitting = True
+                self._inventory = opcode
+                self._round_ends_s = None
                 return b""
             case r2000.FIRMWARE:
                 return r2000.frame_of(opcode, b"\x01\x09", 1)
@@ -143,7 +146,8 @@ class M100Module(Device):
         answer = b"\0"
         match opcode:
             case m100.POLL:
-                self.transmitting, self._rounds_left = True, int.from_bytes(data[1:])
+                self.transmitting = True
+                self._rounds_left = int.from_bytes(data[1:])
                 return b""
             case m100.STOP:
                 self.transmitting = False
@@ -179,14 +183,24 @@ class Ex10Module(Device):
         self._deframer = Deframer(ex10.Ex10.framing)
         self._scan_s = 0.0
         self._round_ends_s: float | None = None
+        self.real_time = False  # a mode that another program can leave it in
+        self.band = (0, 0, 0)  # its code, and the first and last channel
 
     def receive(self, data: bytes) -> bytes:
         return b"".join(self._obey(frame[2], frame[3:-2]) for frame in self._deframer.feed(data))
 
     def _obey(self, opcode: int, data: bytes) -> bytes:
+        if self.real_time and opcode not in (ex10.INFORMATION, ex10.WORK_MODE):
+            return b""
         match opcode:
+            case ex10.WORK_MODE:
+                self.real_time = data != ex10.ANSWERING
+            case ex10.REGION:
+                self.band = data[0] >> 6 << 2 | data[1] >> 6, data[1] & 63, data[0] & 63
             case ex10.INVENTORY:
-                self.transmitting, self._scan_s, self._round_ends_s = True, data[-1] / 10, None
+                self.transmitting = True
+                self._scan_s = data[-1] / 10
+                self._round_ends_s = None
                 return b""
             case ex10.POWER:
                 self.power_dbm = data[0] & ~ex10.NOT_SAVED
@@ -197,7 +211,9 @@ class Ex10Module(Device):
     def report(self, reads: list[Read], now_s: float) -> bytes:
         self._round_ends_s = self._round_ends_s or now_s + self._scan_s
         self.transmitting = now_s < self._round_ends_s
-        replies = [*map(self._tag, reads), *[bytes([ex10.DONE, 1, 0])] * (not self.transmitting)]
+        replies = list(map(self._tag, reads))
+        if not self.transmitting:
+            replies.append(bytes([ex10.DONE, 1, 0]))
         return b"".join(ex10.frame_of(ex10.INVENTORY, data, 0) for data in replies)
 
     def _tag(self, read: Read) -> bytes:
@@ -205,6 +221,6 @@ class Ex10Module(Device):
         if not math.isnan(read.phase_rad):
             phase = (round(read.phase_rad / math.tau * 4096) % 4096).to_bytes(2)
             more = 2 * phase + round(1000 * read.frequency_mhz).to_bytes(3)
-        head = bytes([ex10.MORE, 1 << read.antenna - 1, 1, 12 | ex10.HAS_PHASE * bool(more)])
+        head = bytes([ex10.MORE, 1 << read.antenna - 1, 1, 12 | ex10.HAS_PHASE if more else 12])
         level = bytes([round(read.rssi_dbm) + ex10.RSSI_OFFSET_DB])
         return head + self.current_epc(read) + level + more

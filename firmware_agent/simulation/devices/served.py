@@ -9,7 +9,8 @@ class Served(ABC):
     """It is plugged in and runs for the length of a `with` block."""
 
     def __init__(self) -> None:
-        self._lock, self._stop = Lock(), Event()
+        self._lock = Lock()
+        self._stop = Event()
         self._thread = Thread(target=self._run, name="simulated reader", daemon=True)
 
     def __enter__(self) -> Self:
