@@ -9,6 +9,7 @@ import numpy as np
 from firmware_agent.config import Subject
 from firmware_agent.identity import WIFI
 from firmware_agent.records import Reads
+from firmware_agent.regions import MAX_CHANNELS
 
 MAX_TAGS = 10_000  # a warehouse's file must not fill the memory
 LEAST_SECONDS = 20.0
@@ -42,11 +43,14 @@ class Census:
         """The `wanted` tags are counted however many others come first."""
         self._tags = {epc: TagCount() for epc in wanted}
         self.seconds = 0.0
+        self._channels: set[float] = set()
 
     def add(self, reads: Reads) -> None:
         if not len(reads):
             return
         self.seconds = float(reads.time_s[-1])
+        if len(self._channels) <= MAX_CHANNELS:
+            self._channels.update(np.fmax(reads.frequency_mhz, -reads.channel).tolist())
         for epc in set(reads.epc.tolist()):
             if epc in self._tags or len(self._tags) < MAX_TAGS:
                 tag = self._tags.setdefault(epc, TagCount())
@@ -83,11 +87,13 @@ class Census:
                 return ['these are WiFi packets; set sensing = "wifi", and list no tags']
             others = ", ".join(list(found)[:3]) or "none"
             return [f"none of the tags was read; check the EPCs (most read here: {others})"]
-        if self.seconds < LEAST_SECONDS:
+        if len(self._channels) > MAX_CHANNELS:
+            return [f"there are over {MAX_CHANNELS} radio channels; check that column and its unit"]
+        if self.seconds < LEAST_SECONDS - 1:  # the first and last reads lie just inside it
             return [
                 f"the recording lasts {self.seconds:.0f} s; record at least {LEAST_SECONDS:.0f} s"
             ]
-        if (seen_s := max(found[epc].seconds for epc in own)) < LEAST_SECONDS:
+        if (seen_s := max(found[epc].seconds for epc in own)) < LEAST_SECONDS - 1:
             return [f"the tags were in sight for only {seen_s} s; turn the antenna toward them"]
         return self.weaknesses(own)
 
@@ -101,7 +107,7 @@ class Census:
             f"the tags give {rate:.1f} reads/s and need {LEAST_READS_PER_S:.0f}; move the"
             " antenna closer or take other tags away": rate < LEAST_READS_PER_S,
             "there is no phase, and RSSI alone shows little but a knitted tag's stretch; turn on"
-            " phase reports": not best.with_phase,
+            " phase reports if the reader has them, or use a knitted band": not best.with_phase,
             "there is no frequency or channel, so hops cannot be removed; export that column"
             " too": not best.with_channel,
             f"the tags are weak ({best.rssi_dbm:.0f} dBm); move the antenna closer": (

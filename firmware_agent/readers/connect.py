@@ -1,6 +1,7 @@
 """Picks the driver that `reader.url` asks for."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from firmware_agent.clock import Clock
 from firmware_agent.config import R700_SCHEMES, WIFI_SCHEMES, Reader
@@ -22,8 +23,13 @@ DIALECTS: dict[str, Callable[[Reader], Dialect]] = {
 }
 
 
-def driver_for(settings: Reader, clock: Clock, epc_prefix: str = "") -> Driver:
-    """A reader that can filter reads only the tags that start with `epc_prefix`."""
+def driver_for(
+    settings: Reader, clock: Clock, epc_prefix: str = "", store: Path | None = None
+) -> Driver:
+    """A reader that can filter reads only the tags that start with `epc_prefix`.
+
+    Readers' certificates are remembered beside the `store`.
+    """
     if settings.recording:
         return Playback(settings.recording, clock)
     if settings.scheme in WIFI_SCHEMES:
@@ -33,7 +39,8 @@ def driver_for(settings: Reader, clock: Clock, epc_prefix: str = "") -> Driver:
     if settings.scheme in DIALECTS:
         return SerialDriver(settings, DIALECTS[settings.scheme](settings))
     if settings.scheme in R700_SCHEMES:
+        from firmware_agent.readers.known_readers import KnownReaders
         from firmware_agent.readers.r700 import R700Driver
 
-        return R700Driver(settings)
+        return R700Driver(settings, KnownReaders(store))
     return LlrpDriver(settings, epc_prefix if settings.tag_filter else "")

@@ -14,7 +14,11 @@ POLL_S = 0.1
 class Driver(Protocol):
     """One reader, used from one thread. Every fault is a `ReaderError` or an `OSError`."""
 
-    notice: str | None  # a trouble that does not stop the reads
+    identity: str  # its model and firmware, once it has been opened
+
+    @property
+    def notice(self) -> str | None:
+        """A trouble that does not stop the reads."""
 
     def open(self) -> None:
         """Connect, configure and start reading, within a few seconds."""
@@ -30,6 +34,14 @@ class Driver(Protocol):
 
     def close(self) -> None:
         """Stop the transmitter if it can be reached, and let go. Never raises."""
+
+
+def power_notice(asked_dbm: float, given_dbm: float) -> str | None:
+    """A step of a reader's table of powers is at most 1 dB."""
+    short = given_dbm < asked_dbm - 1
+    return (
+        f"it gives at most {given_dbm:g} dBm, not {asked_dbm:g}; lower the power" if short else None
+    )
 
 
 def check_region(frequencies_mhz: Iterable[float], region: str | None) -> None:

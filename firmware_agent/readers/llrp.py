@@ -19,16 +19,21 @@ from sllurp.llrp import C1G2TargetTag, C1G2Write, LLRPMessage, LLRPReaderState
 
 from firmware_agent.config import Reader
 from firmware_agent.errors import ReaderError
-from firmware_agent.readers.driver import POLL_S
+from firmware_agent.readers.driver import POLL_S, power_notice
 from firmware_agent.readers.llrp_setup import ZEBRA, ZEBRA_PHASE, Session
-from firmware_agent.readers.units import IMPINJ_RAD_PER_COUNT
+from firmware_agent.readers.recordings.units import IMPINJ_RAD_PER_COUNT
 from firmware_agent.records import Read
+from firmware_agent.text import printable
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PORT = 5084
-CONNECT_S, START_S, STOP_S = 3.0, 4.0, 1.0
-HEADER_BYTES, MAX_MESSAGE_BYTES = 10, 1 << 20
+MAKERS = {25882: "Impinj", ZEBRA: "Zebra"}  # by their enterprise numbers
+CONNECT_S = 3.0
+START_S = 4.0
+STOP_S = 1.0
+HEADER_BYTES = 10
+MAX_MESSAGE_BYTES = 1 << 20
 GATHERED_BYTES = 1024  # 15 reports or so; waking for each costs more than decoding it
 UNREACHED = "check its cable, its power and reader.url"
 PORT_CLOSED = (
@@ -52,6 +57,8 @@ class LlrpDriver:
         self._buffer = bytearray()
         self._impinj = True  # until it refuses; being asked again can lock us out of some readers
         self._bare_ports: set[int] = set()
+        self._short_power: str | None = None
+        self.identity = "an LLRP reader"
         self.notice: str | None = None
         # Its messages repeat on every retry; ours name the cause once.
         logging.getLogger("sllurp").setLevel(logging.CRITICAL + 1)
@@ -112,6 +119,12 @@ class LlrpDriver:
         )
         self._await(lambda _: session.state == LLRPReaderState.STATE_INVENTORYING, START_S)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, GATHERED_BYTES)
+        device = session.capabilities["GeneralDeviceCapabilities"]
+        maker = MAKERS.get(number := device["DeviceManufacturerName"], f"maker {number}")
+        firmware = bytes(device["ReaderFirmwareVersion"]).decode(errors="replace")
+        self.identity = printable(f"{maker}, model {device['ModelName']}, firmware {firmware}")
+        self._short_power = power_notice(self._settings.power_dbm, session.power_dbm)
+        self.notice = self.notice if self._bare_ports else self._short_power
         log.info("reader: reading on %d channels", len(session.frequencies_mhz))
 
     def _await(
@@ -182,7 +195,7 @@ class LlrpDriver:
             return
         if fault := events.get("ReaderExceptionEvent"):
             text = bytes(fault.get("Message", b"")).decode(errors="replace")[:200]
-            raise ReaderError(f"it reports a fault ({''.join(filter(str.isprintable, text))})")
+            raise ReaderError(f"it reports a fault ({printable(text)})")
         if not events.get("ROSpecEvent", {}).get("EventType", "Start").startswith("Start"):
             raise ReaderError("its inventory has ended")
 
@@ -196,10 +209,11 @@ class LlrpDriver:
         )
         if notice and notice != self.notice:
             log.warning("reader: %s", notice)
-        self.notice = notice
+        self.notice = notice or self._short_power
 
     def _read(self, report: dict[str, Any]) -> Read:
-        table_mhz, channel = self._session.frequencies_mhz, report.get("ChannelIndex", 0)
+        table_mhz = self._session.frequencies_mhz
+        channel = report.get("ChannelIndex", 0)
         # The phase of several reads merged into one report means nothing.
         single = report.get("TagSeenCount", 1) <= 1
         return Read(

@@ -9,7 +9,9 @@ from firmware_agent.config import Reader
 from firmware_agent.errors import ReaderError
 from firmware_agent.readers.driver import check_region
 
-ZEBRA, ZEBRA_SELECTOR, ZEBRA_PHASE = 161, 708, 709
+ZEBRA = 161
+ZEBRA_SELECTOR = 708
+ZEBRA_PHASE = 709
 ZEBRA_WITH_PHASE = b"\x10\0\0\0"  # the fourth flag, as a capture from an FX9600 shows
 EVENTS = ("ROSpecEvent", "ReaderExceptionEvent", "AntennaEvent")
 KEEPALIVE_MS = 1000
@@ -54,7 +56,7 @@ class Session(LLRPClient):  # type: ignore[misc]
         self.max_ant = ports
         self.config.frequencies["HopTableId"], self.frequencies_mhz = _channels(band)
         check_region(self.frequencies_mhz, self._settings.region)
-        index = _power_index(band, self._settings.power_dbm)
+        self.power_dbm, index = _power_level(band, self._settings.power_dbm)
         self.config.tx_power = dict.fromkeys(self._settings.antennas, index)
         self.reader_mode = _mode(band)
 
@@ -75,7 +77,8 @@ def _channels(band: dict[str, Any]) -> tuple[int, list[float]]:
     return table.get("HopTableId", 1), [khz / 1000 for khz in table["Frequency"]]
 
 
-def _power_index(band: dict[str, Any], limit_dbm: float) -> int:
+def _power_level(band: dict[str, Any], limit_dbm: float) -> tuple[float, int]:
+    """The highest within the limit, and its index."""
     levels = {
         entry["TransmitPowerValue"] / 100: entry["Index"]
         for entry in band["TransmitPowerLevelTableEntry"]
@@ -86,7 +89,7 @@ def _power_index(band: dict[str, Any], limit_dbm: float) -> int:
             f"its lowest power is {min(levels):g} dBm, above reader.power_dbm = {limit_dbm:g};"
             " raise the setting"
         )
-    return int(levels[max(allowed)])
+    return max(allowed), int(levels[max(allowed)])
 
 
 def _mode(band: dict[str, Any]) -> dict[str, Any] | None:

@@ -23,7 +23,8 @@ class PhaseWatch:
         if math.isnan(read.phase_rad) or read.phase_rad == self._last_rad:
             self._unchanged += 1
         else:
-            self._last_rad, self._unchanged = read.phase_rad, 0
+            self._last_rad = read.phase_rad
+            self._unchanged = 0
         if self._unchanged == SURE_READS:
             what = (
                 "it reports no phase" if math.isnan(read.phase_rad) else "its phase never changes"

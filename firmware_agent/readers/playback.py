@@ -7,13 +7,14 @@ from threading import Event
 from firmware_agent.clock import Clock
 from firmware_agent.errors import ReaderError, RecordingError
 from firmware_agent.readers.driver import POLL_S
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.recordings.recording import Recording
 from firmware_agent.records import Read
 
 
 class Playback:
     """At the end of the file it behaves like a reader that has gone."""
 
+    identity = "a recording"
     notice: str | None = None
 
     def __init__(self, path: Path, clock: Clock) -> None:

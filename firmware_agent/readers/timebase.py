@@ -10,7 +10,8 @@ DRIFT = 5e-4  # how much slower than ours a reader's crystal may run
 BATCH_S = 0.05  # a USB serial adapter holds bytes back for up to about this long
 STEP_BACK_S = 0.25  # reports from several antennas may be out of order by less
 # A backlog drains within moments; reads that stay this late for this long mean a clock step.
-LATE_S, LATE_FOR_S = 0.6, 1.5
+LATE_S = 0.6
+LATE_FOR_S = 1.5
 
 
 class Timebase:
@@ -22,7 +23,8 @@ class Timebase:
 
     def place(self, reader_s: list[float], arrival_s: float) -> list[float]:
         """Our times for reads that arrived together, never later than their arrival."""
-        since_s, self._last_arrival_s = arrival_s - self._last_arrival_s, arrival_s
+        since_s = arrival_s - self._last_arrival_s
+        self._last_arrival_s = arrival_s
         if any(map(math.isnan, reader_s)):
             # Without a clock, reads that come together were most likely made evenly since the last.
             step_s = min(since_s, BATCH_S) / len(reader_s)

@@ -1,8 +1,11 @@
 """What real readers do, by their makers' sources and their users' reports."""
 
 import math
+import ssl
+from contextlib import closing
 from functools import partial
 
+import numpy as np
 import pytest
 from broker import free_port
 from helpers import wait_for
@@ -15,9 +18,11 @@ from firmware_agent.readers.connect import driver_for
 from firmware_agent.readers.feed import Feed
 from firmware_agent.readers.serial import m100, mercury
 from firmware_agent.readers.serial.cooling import COOL_S, Cooling
-from firmware_agent.regions import FCC
+from firmware_agent.regions import ETSI, FCC
 from firmware_agent.simulation.devices import llrp
-from firmware_agent.simulation.devices.modules import M100Module, MercuryModule
+from firmware_agent.simulation.devices.modules import Ex10Module, M100Module, MercuryModule
+from firmware_agent.simulation.devices.r700 import R700Server
+from firmware_agent.web.certificate import own_certificate
 
 
 def with_habits(make, **habits):
@@ -119,3 +124,53 @@ def test_an_r700_names_a_wrong_password_without_showing_it(tmp_path):
     ):
         driver.open()
     assert "hunter2" not in str(refusal.value)
+
+
+def some_reads(driver, count=30):
+    reads = []
+    wait_for(lambda: reads.extend(driver.poll() or ()) or len(reads) >= count)
+    return reads
+
+
+def test_an_r700_gives_each_reads_own_time_and_names_a_bare_port(tmp_path):
+    with served("r700+http", tmp_path, endless(), Clock()) as (server, driver, _):
+        driver.open()
+        assert np.diff([read.time_s for read in some_reads(driver)]) == pytest.approx(
+            0.01, abs=1e-4
+        )
+        server.unplugged_ports.append(1)
+        assert "no antenna on port 1" in wait_for(lambda: some_reads(driver, 1) and driver.notice)
+
+
+def test_an_r700_is_trusted_on_first_use_and_gets_no_password_once_it_has_changed(tmp_path):
+    def connect(name, **more):
+        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        tls.load_cert_chain(own_certificate([str(tmp_path / name)]))
+        reader = Reader(url=f"r700://127.0.0.1:{port}", region="fcc", **more)
+        with (
+            R700Server(endless(), Clock(), port, tls),
+            closing(driver_for(reader, Clock(), store=tmp_path)) as driver,
+        ):
+            driver.open()
+            return some_reads(driver)
+
+    port = free_port()
+    assert connect("first.pem")
+    with pytest.raises(ReaderError, match="certificate has changed") as refusal:
+        connect("other.pem")
+    assert connect("first.pem")
+    assert connect("other.pem", fingerprint=str(refusal.value).split('"')[1])
+
+
+def test_an_e710_is_taken_out_of_real_time_mode_and_keeps_to_europes_four_channels(tmp_path):
+    module = with_habits(lambda: Ex10Module({}), real_time=True)
+    with served("ex10", tmp_path, endless(mhz=865.7), Clock(), ETSI, module) as (server, driver, _):
+        driver.open()
+        assert some_reads(driver)
+        assert server.device.band == (9, 0, 3)
+
+
+def test_a_power_that_the_reader_cannot_give_is_said(tmp_path):
+    with served("llrp", tmp_path, endless(), Clock(), power_dbm=33) as (_, driver, _):
+        driver.open()
+        assert "gives at most" in driver.notice

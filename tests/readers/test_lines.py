@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_agent.errors import RecordingError
-from firmware_agent.readers import lines
+from firmware_agent.readers.recordings import lines
 
 
 @given(st.lists(st.text('1a ,;"', min_size=1, max_size=6), min_size=1, max_size=4))

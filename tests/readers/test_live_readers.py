@@ -32,8 +32,8 @@ from firmware_agent.monitor import Monitor
 from firmware_agent.readers import feed as feed_module
 from firmware_agent.readers.connect import driver_for
 from firmware_agent.readers.feed import Feed
+from firmware_agent.readers.recordings.writer import RecordingWriter
 from firmware_agent.readers.serial import mercury, transport
-from firmware_agent.readers.writer import RecordingWriter
 from firmware_agent.records import Reads
 from firmware_agent.regions import FCC, FIXED
 from firmware_agent.sensing.survey import Survey

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_agent.readers.ordering import Repairs, in_order
+from firmware_agent.readers.recordings.ordering import Repairs, in_order
 from firmware_agent.records import Read, Reads
 
 

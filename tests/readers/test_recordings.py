@@ -2,8 +2,10 @@ import gzip
 import io
 import math
 import zipfile
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import openpyxl
 import pytest
 from helpers import read_file, shared
@@ -11,7 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_agent.errors import RecordingError
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.census import Census
+from firmware_agent.readers.recordings.recording import Recording
+from firmware_agent.readers.recordings.writer import RecordingWriter
+from firmware_agent.records import Read, Reads
 
 EPC = "E28011600000020900000001"
 HEADER = "time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm\n"
@@ -235,3 +240,32 @@ def test_a_real_file_with_every_row_twice():
     path = shared("data/unscored/30_15_handmovement.csv.gz")
     rows = len(gzip.decompress(path.read_bytes()).splitlines()) - 1
     assert len(read_file(path)) == pytest.approx(rows / 2, abs=2)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Timestamp,EPC,AntennaPort,Frequency(MHz),PhaseAngle(Radian),RSS(dbm)",
+        "Last Seen Time [s],Tag EPC,Ant. No,Channel Freq,RF phase in rad,PeakRssi",
+    ],
+)
+def test_columns_are_known_by_their_words(tmp_path, header):
+    rows = (f"{k / 40},E28011600000020900000001,{1 + k % 2},865.7,1.5,-50\n" for k in range(99))
+    (tmp_path / "log.csv").write_text(f"{header}\n{''.join(rows)}")
+    reads = read_file(tmp_path / "log.csv")
+    assert list(reads.rows())[1][2:7] == (2, 0, 865.7, 1.5, -50)
+
+
+def test_a_recording_keeps_its_date_to_the_millisecond(tmp_path):
+    with closing(RecordingWriter(tmp_path / "dated.csv")) as writer:
+        writer.zero = datetime(2026, 3, 29, 0, 59, 59, tzinfo=UTC)
+        writer.write(Reads.of(Read(0.25 + k / 40, "E280", 1, 1, 865.7, 1, -50) for k in range(99)))
+    with Recording(tmp_path / "dated.csv") as recording:
+        assert sum(map(len, recording)) == 99
+        assert recording.started == writer.zero + timedelta(seconds=0.25)
+
+
+def test_too_many_channels_are_named_as_the_cause():
+    census = Census()
+    census.add(Reads.of(Read(k / 30, "E280", 1, k + 1, np.nan, 1, -50) for k in range(1000)))
+    assert "over 128 radio channels" in census.obstacles(["E280"])[0]

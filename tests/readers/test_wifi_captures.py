@@ -1,6 +1,7 @@
 import gzip
 import os
 import socket
+import struct
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -21,7 +22,7 @@ from firmware_agent.readers.connect import driver_for
 from firmware_agent.readers.csi.captures import Atheros, Intel, Nexmon
 from firmware_agent.readers.csi.esp32 import Esp32
 from firmware_agent.readers.csi.sweep import sweep
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.recordings.recording import Recording
 from firmware_agent.records import Reads
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.wifi import SWEEP_MHZ, WifiRoom, simulate_wifi
@@ -216,3 +217,16 @@ def test_a_missing_hostapd_is_explained(tmp_path):
     result = breathwatch("sweep", tmp_path / "wlan0")
     assert result.returncode == 1
     assert "ctrl_interface" in result.stderr
+
+
+def test_the_short_rows_of_an_esp32_c6_need_no_header():
+    row = f'CSI_DATA,7,02:00:00:00:00:01,-40,11,-96,32,4,11,350000,47,0,234,0,"{[3, 4] * 117}"\n'
+    (read,) = Esp32().feed(row.encode())
+    assert (read.time_s, read.frequency_mhz, read.rssi_dbm) == (0.35, 2462, -40)
+
+
+def test_an_older_nexmon_capture_has_no_rssi():
+    payload = (
+        b"\x11" * 4 + bytes(6) + struct.pack("<HHHH", 0, 0, 0xD024, 0x65) + bytes([9, 0] * 128)
+    )
+    assert np.isnan(Nexmon().decode(bytes(Nexmon.UDP_START) + payload).rssi_dbm)

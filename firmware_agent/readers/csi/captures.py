@@ -44,16 +44,21 @@ class Decoder:
         return bool(self._waiting)
 
     def feed(self, data: bytes) -> Iterator[Read]:
-        data, at, reads = self._waiting + data, 0, []
+        data = self._waiting + data
+        at = 0
+        reads = []
         while at + self.header_bytes <= len(data):
             if not (size := self.size(data[at : at + self.header_bytes])):
-                self.damaged += not self._lost
-                self._lost, at = True, at + 1
+                if not self._lost:
+                    self.damaged += 1
+                self._lost = True
+                at = at + 1
             elif at + size > len(data):
                 break
             else:
                 reads.append(self.decode(data[at : at + size]))
-                self._lost, at = False, at + size
+                self._lost = False
+                at = at + size
         self._waiting = data[at:]
         return filter(None, reads)
 
@@ -68,7 +73,8 @@ class Decoder:
 class Intel(Decoder):
     """The Linux 802.11n CSI Tool. It does not record the channel."""
 
-    name, header_bytes = "Intel 5300 capture", 23
+    name = "Intel 5300 capture"
+    header_bytes = 23
     TONES_20 = np.array([*range(-28, -1, 2), -1, *range(1, 28, 2), 28]) * TONE_MHZ
     TONES_40 = _mirrored(np.arange(2, 59, 4))
 
@@ -95,14 +101,17 @@ class Intel(Decoder):
             .reshape(receivers, senders, 30)[antennas]
             .reshape(links, 30)
         )
-        state = ChannelState(self.TONES_40 if flags & 0x800 else self.TONES_20, values)
+        state = ChannelState(
+            self.TONES_40 if flags & 0x800 else self.TONES_20, values, streams=senders
+        )
         return Read(time_us / 1e6, WIFI, 1, 0, math.nan, math.nan, rssi - 44 - gain_db, state)
 
 
 class Atheros(Decoder):
     """The Atheros CSI Tool, in the byte order of the machine that captured."""
 
-    name, header_bytes = "Atheros capture", 27
+    name = "Atheros capture"
+    header_bytes = 27
     TONES = {56: _mirrored(np.arange(1, 29)), 114: _mirrored(np.arange(2, 59))}  # noqa: RUF012
 
     def _header(self, header: bytes) -> tuple[int, ...] | None:
@@ -127,15 +136,17 @@ class Atheros(Decoder):
             return None
         starts = 10 * np.arange(tones * receivers * senders * 2).reshape(tones, -1, 2)
         imaginary, real = _signed(record[27 : 27 + csi_bytes], starts, 10).T
-        state = ChannelState(self.TONES[tones], real + 1j * imaginary)
+        state = ChannelState(self.TONES[tones], real + 1j * imaginary, streams=senders)
         return Read(time_us / 1e6, WIFI, 1, 0, mhz, math.nan, rssi - 95, state)
 
 
 class Nexmon(Decoder):
     """A pcap of Nexmon's UDP packets. Only the first antenna and stream are taken."""
 
-    name, header_bytes = "Nexmon capture", 24
-    MAGIC, UDP_START = b"\xd4\xc3\xb2\xa1", 16 + 42
+    name = "Nexmon capture"
+    header_bytes = 24
+    MAGIC = b"\xd4\xc3\xb2\xa1"
+    UDP_START = 16 + 42
     USED = {64: (1, 26), 128: (2, 58), 256: (2, 122)}  # noqa: RUF012 - tones, by their number
     # The bits of mantissa and exponent, for the chips that do not send plain integers.
     FLOATS = {0x0003: (9, 5), 0xDEAD: (9, 5), 0xE834: (12, 6), 0x006A: (12, 6)}  # noqa: RUF012
@@ -152,6 +163,8 @@ class Nexmon(Decoder):
         if not count or payload[:2] != b"\x11\x11":
             return None
         rssi, sender, stream, channel, chip = struct.unpack_from("<2xbx6s2xHBxH", payload)
+        if payload[2:4] == b"\x11\x11":  # older firmware has a longer mark, and no RSSI
+            rssi = math.nan
         if stream:
             return None
         if chip in self.FLOATS:
@@ -162,13 +175,14 @@ class Nexmon(Decoder):
         tones_mhz = _mirrored(np.arange(first, last + 1))
         used = values[None, np.round(tones_mhz / TONE_MHZ).astype(int)]
         seconds, micros = struct.unpack_from("<II", record)
-        state = ChannelState(tones_mhz, used, sender)
+        state = ChannelState(tones_mhz, used, sender.hex(":").upper())
         return Read(seconds + micros / 1e6, WIFI, 1, 0, centre_mhz(channel), math.nan, rssi, state)
 
 
 def _floats(words: np.typing.NDArray[np.uint32], mantissa: int, exponent: int) -> Complexes:
     """Each word is a signed real part, a signed imaginary part, and their shared exponent."""
-    bits, half = words.astype(np.int64), 1 << exponent - 1
+    bits = words.astype(np.int64)
+    half = 1 << exponent - 1
     real, imaginary = (
         (part & (1 << mantissa - 1) - 1) * (1 - 2 * (part >> mantissa - 1 & 1))
         for part in (bits >> exponent + mantissa, bits >> exponent)

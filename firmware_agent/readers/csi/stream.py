@@ -20,6 +20,7 @@ ESP32_BAUDS = (921_600, 115_200, 2_000_000, 1_500_000)
 
 
 class _NoTags:
+    identity = "a WiFi receiver"
     notice: str | None = None
 
     def write_epc(self, old: str, new: str) -> None:
@@ -40,7 +41,8 @@ class GrowingCapture(_NoTags):
             self._file = file = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)
         except OSError as error:
             raise ReaderError(f"{self._path}: {error.strerror}; start the capture tool") from None
-        self._decoder, self._head = None, b""
+        self._decoder = None
+        self._head = b""
         if stat.S_ISREG(os.fstat(file).st_mode):
             self._recognise(os.read(file, MAX_HEAD_BYTES))
             if self._decoder:
@@ -87,7 +89,8 @@ class Esp32Port(_NoTags):
 
     def open(self) -> None:
         self._baud = self._baud if self._worked else next(self._bauds)
-        self._worked, self._decoder = False, Esp32()
+        self._worked = False
+        self._decoder = Esp32()
         try:
             self._port = serial.Serial(str(self._path), self._baud, timeout=POLL_S, exclusive=True)
         except (OSError, ValueError) as error:
@@ -95,7 +98,8 @@ class Esp32Port(_NoTags):
 
     def poll(self) -> list[Read] | None:
         reads = list(self._decoder.feed(self._port.read(CHUNK_BYTES))) if self._port else []
-        self._worked |= bool(reads)
+        if reads:
+            self._worked = True
         return reads or None
 
     def close(self) -> None:

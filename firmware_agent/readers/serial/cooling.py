@@ -2,7 +2,8 @@
 
 import math
 
-STEP_DB, MOST_DB = 2.0, 6.0
+STEP_DB = 2.0
+MOST_DB = 6.0
 SPELL_S = 60.0  # a module needs this long to cool, so complaints within it are one spell
 COOL_S = 600.0
 
@@ -15,7 +16,8 @@ class Cooling:
     def too_hot(self, now_s: float) -> None:
         self._calm_since_s = now_s
         if now_s - self._lowered_s >= SPELL_S:
-            self.backed_off_db, self._lowered_s = min(self.backed_off_db + STEP_DB, MOST_DB), now_s
+            self.backed_off_db = min(self.backed_off_db + STEP_DB, MOST_DB)
+            self._lowered_s = now_s
 
     def warm(self, now_s: float) -> None:
         self._calm_since_s = now_s
@@ -24,5 +26,6 @@ class Cooling:
         """Whether a step has just been given back."""
         if not self.backed_off_db or now_s - self._calm_since_s < COOL_S:
             return False
-        self.backed_off_db, self._calm_since_s = self.backed_off_db - STEP_DB, now_s
+        self.backed_off_db = self.backed_off_db - STEP_DB
+        self._calm_since_s = now_s
         return True

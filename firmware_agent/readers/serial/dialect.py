@@ -76,7 +76,11 @@ class Dialect(Protocol):
     def speed_up(self, ask: Ask) -> int | None:
         """Ask for a faster baud rate if the reads need one, and return it."""
 
-    def set_up(self, ask: Ask, power_dbm: float) -> None: ...
+    def identity(self, hello: bytes) -> str:
+        """Its model and firmware, from its reply to `hello`."""
+
+    def set_up(self, ask: Ask, power_dbm: float) -> float:
+        """Gives the power that it has taken."""
 
     def start(self) -> bytes: ...
 

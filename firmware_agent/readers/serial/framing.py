@@ -27,7 +27,9 @@ class Deframer:
 
         Empty `data` means that the line has gone quiet, so a frame that is still open was false.
         """
-        framing, buffer, frames = self._framing, self._buffer + data, []
+        framing = self._framing
+        buffer = self._buffer + data
+        frames = []
         at = self._next_start(buffer, 0)
         while at >= 0:
             header = buffer[at : at + framing.header_bytes]

@@ -6,21 +6,27 @@ from firmware_agent.config import Reader
 from firmware_agent.errors import ReaderError
 from firmware_agent.readers.serial.dialect import Ask, Event, Reply, RoundOver, Sighting, epc_bytes
 from firmware_agent.readers.serial.framing import Framing
+from firmware_agent.text import printable
 
-VERSION, REGION, SELECT, QUERY, SELECT_MODE, TAG, POLL, STOP = (
-    3,
-    7,
-    0x0C,
-    0x0E,
-    0x12,
-    0x22,
-    0x27,
-    0x28,
-)
-WRITE, HOPPING, POWER, GET_POWER, ERROR = 0x49, 0xAD, 0xB6, 0xB7, 0xFF
-M100_HEAD, R200_HEAD = 0xBB, 0xAA
+VERSION = 3
+REGION = 7
+SELECT = 0x0C
+QUERY = 0x0E
+SELECT_MODE = 0x12
+TAG = 0x22
+POLL = 0x27
+STOP = 0x28
+WRITE = 0x49
+HOPPING = 0xAD
+POWER = 0xB6
+GET_POWER = 0xB7
+ERROR = 0xFF
+M100_HEAD = 0xBB
+R200_HEAD = 0xAA
 TAILS = {M100_HEAD: 0x7E, R200_HEAD: 0xDD}
-COMMAND, RESPONSE, NOTICE = 0, 1, 2
+COMMAND = 0
+RESPONSE = 1
+NOTICE = 2
 NO_TAG = 0x15
 MAX_DATA_BYTES = 128
 ROUNDS = 10_000
@@ -28,7 +34,9 @@ ROUNDS = 10_000
 REPOLL_EVENTS = ROUNDS // 2
 REGIONS = {"china": 1, "fcc": 2, "etsi": 3}
 SESSION_0_Q_2 = b"\x10\x10"  # four slots suit a few tags
-BEFORE_ACCESS, NEVER = b"\x02", b"\x01"  # when the select mask applies
+# When the select mask applies.
+BEFORE_ACCESS = b"\x02"
+NEVER = b"\x01"
 
 
 def frame_of(opcode: int, data: bytes, kind: int = COMMAND, head: int = M100_HEAD) -> bytes:
@@ -49,7 +57,9 @@ class M100:
     framing = Framing(bytes(TAILS), 5, _length, _intact)
     bauds: tuple[int, ...] = (115_200, 9600, 19_200, 38_400, 57_600)
     hello = (VERSION, b"\0")
-    phase_deg_per_count, phase_modulus = 1.0, 360  # it has no phase to apply them to
+    # It has no phase to apply them to.
+    phase_deg_per_count = 1.0
+    phase_modulus = 360
 
     def __init__(self, settings: Reader) -> None:
         self._settings = settings
@@ -72,7 +82,8 @@ class M100:
         return [event] if (event := self._event(frame)) else []
 
     def _event(self, frame: bytes) -> Event | None:
-        opcode, data = frame[2], frame[5:-2]
+        opcode = frame[2]
+        data = frame[5:-2]
         if opcode == ERROR:
             # An error does not name its command, so it is the last one sent.
             return RoundOver() if data[:1] == bytes([NO_TAG]) else Reply(self._asked, False, data)
@@ -87,7 +98,10 @@ class M100:
     def speed_up(self, ask: Ask) -> int | None:
         return None
 
-    def set_up(self, ask: Ask, power_dbm: float) -> None:
+    def identity(self, hello: bytes) -> str:
+        return printable(f"M100 module: {hello[1:].decode(errors='replace')}")
+
+    def set_up(self, ask: Ask, power_dbm: float) -> float:
         region = self._settings.region or ""
         if self._settings.antennas != (1,):
             raise ReaderError("it has one antenna; remove reader.antennas")
@@ -103,6 +117,7 @@ class M100:
         ask(QUERY, SESSION_0_Q_2)
         # It never says which channel it is on, so it hops only where the rules demand it.
         ask(HOPPING, b"\0" if region == "etsi" else b"\xff")
+        return actual_dbm
 
     def start(self) -> bytes:
         self._events = 0

@@ -18,18 +18,24 @@ from firmware_agent.readers.serial.dialect import (
 )
 from firmware_agent.readers.serial.framing import Framing
 
-VERSION, BOOT, BAUD, READ, WRITE_EPC, STREAM, REGIONS = 0x03, 0x04, 0x06, 0x22, 0x23, 0x2F, 0x71
-ANTENNA, POWER, PROTOCOL, WRITE_POWER, REGION, OPTION, GEN2 = (
-    0x91,
-    0x92,
-    0x93,
-    0x94,
-    0x97,
-    0x9A,
-    0x9B,
-)
+VERSION = 0x03
+BOOT = 0x04
+BAUD = 0x06
+READ = 0x22
+WRITE_EPC = 0x23
+STREAM = 0x2F
+REGIONS = 0x71
+ANTENNA = 0x91
+POWER = 0x92
+PROTOCOL = 0x93
+WRITE_POWER = 0x94
+REGION = 0x97
+OPTION = 0x9A
+GEN2 = 0x9B
 MAX_DATA_BYTES = 248
-NANO, M7E = 0x30, 0x38  # the model, in the version reply
+# The model, in the version reply.
+NANO = 0x30
+M7E = 0x38
 FAST_BAUD = 460_800  # 200 reads/s would fill 82 % of the default 115200
 WRITE_MS = 1000
 REGION_CODES = {"fcc": (0x01, 0x0D), "etsi": (0x08,), "china": (0x06,), "japan": (0x05,)}
@@ -92,7 +98,8 @@ def _stream_event(data: bytes, with_phase: bool) -> Event | None:
     has_metadata = len(data) > at and data[at] & 0x10
     if not has_metadata or data[at + 5 : at + 6] != b"\x01":
         return RoundOver()  # statistics, or the end of a cycle
-    flags, at = int.from_bytes(data[at + 3 : at + 5]), at + 6
+    flags = int.from_bytes(data[at + 3 : at + 5])
+    at = at + 6
     found = {}
     for bit, (name, size) in enumerate(FIELDS.items()):
         if flags >> bit & 1:
@@ -120,7 +127,8 @@ class Mercury:
     bauds: tuple[int, ...] = (115_200, FAST_BAUD, 921_600, 9600, 19_200, 38_400, 57_600, 230_400)
     hello = (VERSION, b"")
     stop = frame_of(STREAM, b"\0\0\x02")
-    phase_deg_per_count, phase_modulus = 1.0, 180
+    phase_deg_per_count = 1.0
+    phase_modulus = 180
 
     def __init__(self, settings: Reader) -> None:
         self._settings = settings
@@ -131,7 +139,9 @@ class Mercury:
         return frame_of(opcode, data)
 
     def decode(self, frame: bytes) -> list[Event]:
-        opcode, status, data = frame[2], int.from_bytes(frame[3:5]), frame[5:-2]
+        opcode = frame[2]
+        status = int.from_bytes(frame[3:5])
+        data = frame[5:-2]
         news = [STATUSES[status]] if status in STATUSES else []
         if opcode != READ:
             return [*news, Reply(opcode, status == 0, data, status)]
@@ -148,12 +158,18 @@ class Mercury:
             ask(BOOT, b"")
         return FAST_BAUD if ask(BAUD, FAST_BAUD.to_bytes(4)).ok else None
 
-    def set_up(self, ask: Ask, power_dbm: float) -> None:
+    def identity(self, hello: bytes) -> str:
+        return (
+            f"ThingMagic module of hardware {hello[4:8].hex('.')}, firmware {hello[12:16].hex('.')}"
+        )
+
+    def set_up(self, ask: Ask, power_dbm: float) -> float:
         def insist(opcode: int, data: bytes, refusal: str) -> None:
             if not ask(opcode, data).ok:
                 raise ReaderError(f"it refuses {refusal}")
 
-        region, ports = self._settings.region or "", self._settings.antennas
+        region = self._settings.region or ""
+        ports = self._settings.antennas
         offered = ask(REGIONS, b"").data
         code = next((code for code in REGION_CODES[region] if code in offered), None)
         if code is None:
@@ -175,6 +191,7 @@ class Mercury:
         # These only raise the read rate: target A then B, and Miller-4 at 250 kHz.
         ask(GEN2, b"\x05\x01\0\0")
         ask(GEN2, b"\x05\x18\0\xf4" if is_m7e else b"\x05\x02\x02")
+        return power_dbm
 
     def start(self) -> bytes:
         return frame_of(STREAM, START_WITH_RESTS if self._rests else START_STREAM)

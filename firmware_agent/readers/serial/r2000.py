@@ -17,9 +17,18 @@ from firmware_agent.readers.serial.dialect import (
 )
 from firmware_agent.readers.serial.framing import Framing
 
-POWER, FIRMWARE, ANTENNA, REGION, MATCH, WRITE = 0x66, 0x72, 0x74, 0x78, 0x85, 0x94
-PLAIN_INVENTORY, INVENTORY = 0x89, 0x8B
-SUCCESS, ANTENNA_MISSING, NO_TAG, BAD_PARAMETER = 0x10, 0x22, 0x36, 0x41
+POWER = 0x66
+FIRMWARE = 0x72
+ANTENNA = 0x74
+REGION = 0x78
+MATCH = 0x85
+WRITE = 0x94
+PLAIN_INVENTORY = 0x89
+INVENTORY = 0x8B
+SUCCESS = 0x10
+ANTENNA_MISSING = 0x22
+NO_TAG = 0x36
+BAD_PARAMETER = 0x41
 BROADCAST = 0xFF
 MAX_LENGTH = 80  # a tag with the longest EPC and a phase takes 71
 SUMMARY_BYTES = 7
@@ -63,7 +72,8 @@ class R2000:
     hello = (FIRMWARE, b"")
     stop = b""  # an inventory ends by itself
     # The vendor gives no unit. This guess is the one that Impinj uses in its own readers.
-    phase_deg_per_count, phase_modulus = 360 / 4096, 4096
+    phase_deg_per_count = 360 / 4096
+    phase_modulus = 4096
 
     def __init__(self, settings: Reader) -> None:
         self._settings = settings
@@ -77,7 +87,8 @@ class R2000:
         return [event] if (event := self._event(frame)) else []
 
     def _event(self, frame: bytes) -> Event | None:
-        opcode, data = frame[3], frame[4:-1]
+        opcode = frame[3]
+        data = frame[4:-1]
         if opcode not in (INVENTORY, PLAIN_INVENTORY):
             return Reply(opcode, len(data) != 1 or data[0] == SUCCESS, data)
         if len(data) == 1:
@@ -94,7 +105,10 @@ class R2000:
     def speed_up(self, ask: Ask) -> int | None:
         return None
 
-    def set_up(self, ask: Ask, power_dbm: float) -> None:
+    def identity(self, hello: bytes) -> str:
+        return f"R2000 module, firmware {'.'.join(map(str, hello[:2]))}"
+
+    def set_up(self, ask: Ask, power_dbm: float) -> float:
         region = self._settings.region or ""
         if region not in REGIONS or not ask(REGION, bytes(REGIONS[region])).ok:
             raise ReaderError(f'it is not made for region "{region}"; correct reader.region')
@@ -104,6 +118,7 @@ class R2000:
             )
         if not all(ask(ANTENNA, bytes([port - 1])).ok for port in self._settings.antennas):
             raise ReaderError("it refuses an antenna; correct reader.antennas")
+        return power_dbm
 
     def start(self) -> bytes:
         if self._asks_for_phase:  # session S0, target A, every tag, with phase

@@ -11,7 +11,7 @@ import serial
 
 from firmware_agent.config import Reader
 from firmware_agent.errors import ReaderError
-from firmware_agent.readers.driver import POLL_S, check_region
+from firmware_agent.readers.driver import POLL_S, check_region, power_notice
 from firmware_agent.readers.serial.cooling import Cooling
 from firmware_agent.readers.serial.dialect import Dialect, Event, Notice, Reply, Sighting, Trouble
 from firmware_agent.readers.serial.framing import Deframer
@@ -20,7 +20,9 @@ from firmware_agent.records import Read
 log = logging.getLogger(__name__)
 
 BY_ID = Path("/dev/serial/by-id")
-HELLO_S, REPLY_S, DRAIN_S = 0.2, 2.0, 1.5
+HELLO_S = 0.2
+REPLY_S = 2.0
+DRAIN_S = 1.5
 FIRST_ROUND_S = 2.5
 NOTICE_S = 60.0  # a notice that is not repeated in this time is over
 BROWN_OUT = (
@@ -38,7 +40,9 @@ class SerialDriver:
         self._likely_baud = dialect.bauds[0]
         self._cooling = Cooling()
         self._first_round_due_s = math.inf
+        self.identity = f"a {settings.scheme} module"
         self.notice: str | None = None
+        self._short_power: str | None = None
         self._noticed_s = -math.inf
         self._modulus = settings.phase_modulus or dialect.phase_modulus
         self._rad_per_count = math.radians(
@@ -55,7 +59,8 @@ class SerialDriver:
         self._start()
 
     def poll(self) -> list[Read] | None:
-        events, now_s = self._receive(), time.monotonic()
+        events = self._receive()
+        now_s = time.monotonic()
         for event in events:
             self._check(event)
             if more := self._dialect.keep_going(event):
@@ -69,7 +74,7 @@ class SerialDriver:
             return None
         self._first_round_due_s = math.inf
         if now_s - self._noticed_s > NOTICE_S:
-            self.notice = None
+            self.notice = self._short_power
         if self._cooling.regains(now_s):
             self._hush()
             self._start()
@@ -77,7 +82,7 @@ class SerialDriver:
 
     def _start(self) -> None:
         power_dbm = max(self._settings.power_dbm - self._cooling.backed_off_db, 0)
-        self._dialect.set_up(self._ask, power_dbm)
+        self._short_power = power_notice(power_dbm, self._dialect.set_up(self._ask, power_dbm))
         self._line.write(self._dialect.start())
         self._first_round_due_s = time.monotonic() + FIRST_ROUND_S
 
@@ -107,7 +112,7 @@ class SerialDriver:
             with contextlib.suppress(ReaderError, ValueError, termios.error):
                 self._line.baudrate = baud
                 self._hush()
-                self._ask(opcode, data, HELLO_S)
+                self.identity = self._dialect.identity(self._ask(opcode, data, HELLO_S).data)
                 self._likely_baud = baud
                 return
         raise ReaderError(
@@ -153,7 +158,8 @@ class SerialDriver:
                 self._cooling.warm(now_s)
             if self.notice is None:
                 log.warning("reader: %s", event.message)
-            self.notice, self._noticed_s = event.message, now_s
+            self.notice = event.message
+            self._noticed_s = now_s
 
     def _read(self, seen: Sighting) -> Read:
         if seen.phase_counts > self._modulus and not self._doubts_modulus:

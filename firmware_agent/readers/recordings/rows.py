@@ -3,20 +3,19 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from firmware_agent.readers import units
-from firmware_agent.readers.cells import (
+from firmware_agent.readers.recordings import units
+from firmware_agent.readers.recordings.cells import (
     DamageError,
+    DateParser,
     parse_count,
-    parse_date,
     parse_epc_cell,
     parse_number,
 )
-from firmware_agent.readers.formats import ROLES, Layout
+from firmware_agent.readers.recordings.formats import ROLES, Layout
 from firmware_agent.records import Floats, Read, Reads
 
 NUMBER_ROLES = tuple(role for role in ROLES if role != "epc")
@@ -29,17 +28,17 @@ class RowParser:
         self, layout: Layout, opening: Sequence[Sequence[str]], known_epcs: Iterable[str] = ()
     ) -> None:
         """The `opening` rows settle the units. `known_epcs` get back zeros that they have lost."""
-        self._layout, self._opening = layout, opening
+        self._layout = layout
+        self._opening = opening
         self._needed = max(place for place, _ in layout.columns.values()) + 1
         self._zeros = {epc.lstrip("0"): epc for epc in known_epcs if epc.isdecimal()}
         self.notes: list[str] = []
         times = self._cells("time")
         self._dated = 2 * sum(":" in cell for cell in times) > len(times)
-        self.wall_clock = self._dated and _has_no_zone(times)  # its times are local ones
         self._units = {role: self._unit(role) for role in units.UNITS}
         self._scales = [units.UNITS[role][unit] for role, unit in self._units.items()]
         readers: dict[str, Callable[[str], Any]] = {
-            "time": parse_date if self._dated else self._number_parser("time"),
+            "time": DateParser() if self._dated else self._number_parser("time"),
             "epc": self._epc,
             "frequency": self._number_parser("frequency"),
             "phase": self._number_parser("phase"),
@@ -115,7 +114,8 @@ class RowParser:
         rssi_dbm: float,
     ) -> Read:
         to_s, to_mhz, to_rad = self._scales
-        mhz, phase_rad = frequency * to_mhz, phase * to_rad
+        mhz = frequency * to_mhz
+        phase_rad = phase * to_rad
         if not math.isfinite(time):
             raise ValueError(f"{self._name('time')} is empty")
         # NaN passes these comparisons: an empty cell is only something not reported.
@@ -181,9 +181,3 @@ class RowParser:
 
 def _floats(cells: Sequence[str] | None, count: int) -> Floats:
     return np.fromiter(map(float, cells), float, count) if cells else np.full(count, np.nan)
-
-
-def _has_no_zone(times: Sequence[str]) -> bool:
-    with contextlib.suppress(ValueError):
-        return datetime.fromisoformat(times[len(times) // 2].strip()).tzinfo is None
-    return False

@@ -12,7 +12,8 @@ DELIMITERS = ",;\t|"
 BLANKS = DELIMITERS + ' "\x1a\0'
 COMMENT_MARKS = ("#", "//")
 # Of rows with nothing in them, one after another. A spreadsheet adds at most 2**20.
-MAX_EMPTY_ROWS, MAX_EMPTY_CHARS = 1_100_000, 50_000_000
+MAX_EMPTY_ROWS = 1_100_000
+MAX_EMPTY_CHARS = 50_000_000
 SIFTED_AT_ONCE = 500
 
 Line: TypeAlias = tuple[int, str]  # its number, and its text
@@ -24,7 +25,8 @@ def filled(lines: Iterator[Line], path: Path) -> Iterator[Line]:
 
 
 def _sifted(lines: Iterator[Line], path: Path) -> Iterator[list[Line]]:
-    empty_from, empty_chars = 1, 0
+    empty_from = 1
+    empty_chars = 0
     while batch := list(islice(lines, SIFTED_AT_ONCE)):
         kept = [
             (number, text.strip("\0"))
@@ -32,7 +34,8 @@ def _sifted(lines: Iterator[Line], path: Path) -> Iterator[list[Line]]:
             if text.strip(BLANKS) and not text.startswith(COMMENT_MARKS)
         ]
         if kept:
-            empty_from, empty_chars = kept[-1][0] + 1, 0
+            empty_from = kept[-1][0] + 1
+            empty_chars = 0
             yield kept
             continue
         empty_chars += sum(len(text) for _, text in batch)

@@ -24,7 +24,8 @@ NAMES = {
     "deg": "degrees",
     "counts": "4096ths of a turn",
 }
-LEAST_ROWS, STRIDE = 30, 10
+LEAST_ROWS = 30
+STRIDE = 10
 THIS_CENTURY_S = (9e8, 4.2e9)
 ROW_STEP_S = (2e-4, 1.0)  # a reader gives at most 5000 reads/s, and under one shows no breath
 SLOWEST_STEP_S = 5.0  # though a unit may record that few from an empty bed
@@ -64,7 +65,8 @@ def frequency_units(values: Sequence[float], named: str | None) -> list[str]:
 
 def phase_units(values: Sequence[float], named: str | None) -> list[str]:
     sizes = sorted(map(abs, values)) or [0.0]
-    largest, whole = sizes[int(0.9 * (len(sizes) - 1))], all(s == round(s) for s in sizes)
+    largest = sizes[int(0.9 * (len(sizes) - 1))]
+    whole = all(s == round(s) for s in sizes)
     if named and largest * UNITS["phase"][named] <= MOST_RAD and (whole or named != "counts"):
         return [named]
     if largest <= MOST_RAD:

@@ -3,10 +3,15 @@
 import io
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 MARK = b"PK\x03\x04"
+BUNDLE_SETTINGS = "bundle-settings.toml"
+BUNDLE_READS = "reads.csv"
 MAX_WORKBOOK_MB = 500  # unpacked; a sheet of the most rows that Excel allows takes about 300
 
 
@@ -14,8 +19,21 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in archive.namelist()
 
 
+def bundle_settings(path: Path, most_bytes: int) -> bytes | None:
+    """None unless the file is a support bundle."""
+    with suppress(OSError, KeyError, zipfile.BadZipFile, zlib.error):
+        if path.is_file():  # a pipe must not be read from
+            with zipfile.ZipFile(path) as archive, archive.open(BUNDLE_SETTINGS) as file:
+                return file.read(most_bytes + 1)
+    return None
+
+
 def only_member(archive: zipfile.ZipFile) -> IO[bytes]:
     """Raises `ValueError` unless there is just one, apart from what a Mac adds."""
+    if BUNDLE_SETTINGS in archive.namelist():
+        if BUNDLE_READS not in archive.namelist():
+            raise ValueError("this support bundle holds no reads; ask for one made with them")
+        return archive.open(BUNDLE_READS)
     names = [
         name
         for name in archive.namelist()

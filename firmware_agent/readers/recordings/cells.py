@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import lru_cache
 
 from firmware_agent.text import parse_epc
@@ -39,10 +39,19 @@ def parse_count(text: str) -> float:
     return parse_number(re.sub(r"[.,]", "", text) if _GROUPED.fullmatch(text) else text)
 
 
-def parse_date(text: str) -> float:
-    """Seconds since 1970. A time without a zone is taken as UTC, so that no hour repeats."""
-    moment = datetime.fromisoformat(text.strip())
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+class DateParser:
+    """Gives seconds since 1970. A time without a zone is local, and follows the one before it."""
+
+    def __init__(self) -> None:
+        self._last_s: float | None = None
+
+    def __call__(self, text: str) -> float:
+        moment = datetime.fromisoformat(text.strip())
+        # When the clocks go back, an hour comes twice.
+        times_s = moment.timestamp(), moment.replace(fold=1).timestamp()
+        last_s = times_s[0] if self._last_s is None else self._last_s
+        self._last_s = min(times_s, key=lambda time_s: abs(time_s - last_s))
+        return self._last_s
 
 
 @lru_cache(maxsize=1024)

@@ -3,18 +3,21 @@
 import gzip
 import math
 import os
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from firmware_agent.errors import RecordingError
 from firmware_agent.records import Reads
 
 HEADER = "time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm,channel\n"
+STARTED = "started"
 
 
 class RecordingWriter:
     """Each batch is on the disk when `write` returns, so a power cut loses at most one."""
 
     def __init__(self, path: Path) -> None:
+        self.zero: datetime | None = None  # the time of day at which `time_s` is 0
         self._path = path
         self.count = 0
         try:
@@ -27,7 +30,10 @@ class RecordingWriter:
             return
         if reads.state is not None:
             raise RecordingError("CSV cannot hold WiFi packets; keep the capture tool's own file")
-        data = (("" if self.count else HEADER) + csv_rows(reads)).encode()
+        rows = csv_rows(reads).replace("\n", ",\n") if self.zero else csv_rows(reads)
+        if not self.count:
+            rows = self._header_and_date(rows, float(reads.time_s[0]))
+        data = rows.encode()
         if self._path.suffix.lower() == ".gz":
             data = gzip.compress(data, mtime=0)  # a whole member, so the file is valid after each
         try:
@@ -39,6 +45,13 @@ class RecordingWriter:
                 f"{self._path}: {error.strerror}; the first {self.count} reads are kept"
             ) from None
         self.count += len(reads)
+
+    def _header_and_date(self, rows: str, first_s: float) -> str:
+        """Only the first row has a date."""
+        if self.zero is None:
+            return HEADER + rows
+        started = (self.zero + timedelta(seconds=first_s)).isoformat(timespec="milliseconds")
+        return HEADER.replace("\n", f",{STARTED}\n") + rows.replace("\n", f"{started}\n", 1)
 
     def close(self) -> None:
         self._file.close()

@@ -36,15 +36,19 @@ def in_order(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]:
 
 def _without_strays(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]:
     """Drop a single row whose time is far from both its neighbours', which agree."""
-    before_s, last = math.nan, Reads.of()  # a batch's last row waits for its second neighbour
+    # A batch's last row waits for its second neighbour.
+    before_s = math.nan
+    last = Reads.of()
     for batch in batches:
         reads = Reads.join([last, batch])
-        time_s, kept = np.append(before_s, reads.time_s), np.ones(len(reads), bool)
+        time_s = np.append(before_s, reads.time_s)
+        kept = np.ones(len(reads), bool)
         far = np.abs(np.diff(time_s[:-1])) > DISORDER_S
         for row in np.flatnonzero(far & (np.abs(time_s[2:] - time_s[:-2]) <= DISORDER_S)):
             kept[row] = row > 0 and not kept[row - 1]  # the way back from a stray is none
         repairs.stray_times += int(np.sum(~kept))
-        passed, last = (reads if kept.all() else reads[kept])[:-1], reads[-1:]
+        passed = (reads if kept.all() else reads[kept])[:-1]
+        last = reads[-1:]
         if len(passed):
             before_s = float(passed.time_s[-1])
             yield passed
@@ -54,7 +58,8 @@ def _without_strays(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Read
 
 def _on_one_clock(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]:
     """Close up the steps of a clock that was restarted or set."""
-    shift_s, latest_s = 0.0, math.nan
+    shift_s = 0.0
+    latest_s = math.nan
     for reads in batches:
         shifted_s = reads.time_s + shift_s
         steps_s = np.diff(shifted_s, prepend=latest_s)
@@ -79,11 +84,13 @@ def _on_one_clock(batches: Iterable[Reads], repairs: Repairs) -> Iterator[Reads]
 
 def _sorted(batches: Iterable[Reads]) -> Iterator[Reads]:
     """Reads of one instant stay together, in the file's order."""
-    held, fresh = Reads.of(), []
+    held = Reads.of()
+    fresh = []
     for batch in batches:
         fresh.append(batch)
         if sum(map(len, fresh)) >= max(SORTED_AT_ONCE, len(held)):
-            held, fresh = _by_time([held, *fresh]), []
+            held = _by_time([held, *fresh])
+            fresh = []
             if ready := int(held.time_s.searchsorted(held.time_s[-1] - DISORDER_S)):
                 yield held[:ready]
                 held = held[ready:]
@@ -97,7 +104,8 @@ def _by_time(batches: list[Reads]) -> Reads:
 
 
 def _without_duplicates(reads: Reads) -> Reads:
-    kept, seen = np.ones(len(reads), bool), set()
+    kept = np.ones(len(reads), bool)
+    seen = set()
     twins = np.flatnonzero(np.diff(reads.time_s) == 0)
     for row in np.union1d(twins, twins + 1):
         key = reads.time_s[row], reads.epc[row], reads.antenna[row]

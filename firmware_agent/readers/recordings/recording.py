@@ -5,10 +5,11 @@ import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from itertools import chain, islice
+from json import detect_encoding
 from pathlib import Path
 from statistics import mode
 from typing import Self, TypeAlias, TypeVar
@@ -16,23 +17,24 @@ from typing import Self, TypeAlias, TypeVar
 import numpy as np
 
 from firmware_agent.errors import RecordingError
-from firmware_agent.readers import archives
-from firmware_agent.readers.cells import DamageError
 from firmware_agent.readers.csi import esp32
 from firmware_agent.readers.csi.captures import HEAD_BYTES, Decoder, decoder_for
-from firmware_agent.readers.formats import COLUMNS_EXAMPLE, FORMATS, Column, recognise
-from firmware_agent.readers.lines import Line, cells_of, columns_of, delimiter_of, filled
-from firmware_agent.readers.ordering import Repairs, in_order
-from firmware_agent.readers.rows import RowParser
-from firmware_agent.readers.units import THIS_CENTURY_S
+from firmware_agent.readers.recordings import archives
+from firmware_agent.readers.recordings.cells import DamageError
+from firmware_agent.readers.recordings.formats import COLUMNS_EXAMPLE, FORMATS, Column, recognise
+from firmware_agent.readers.recordings.lines import Line, cells_of, columns_of, delimiter_of, filled
+from firmware_agent.readers.recordings.ordering import Repairs, in_order
+from firmware_agent.readers.recordings.rows import RowParser
+from firmware_agent.readers.recordings.units import THIS_CENTURY_S
+from firmware_agent.readers.recordings.writer import STARTED
 from firmware_agent.records import Read, Reads
-from firmware_agent.text import encoding_of
 
 MAX_LINE_CHARS = 16_384
 MAX_TITLE_LINES = 100
 BATCH_ROWS = 500
 # Past this many bad rows and this share, the file is wrong rather than damaged.
-TOLERATED_ROWS, TOLERATED_SHARE = 20, 0.2
+TOLERATED_ROWS = 20
+TOLERATED_SHARE = 0.2
 OPENING_ROWS = 200
 CHUNK_BYTES = 1 << 16
 
@@ -51,12 +53,14 @@ class Recording:
         known_epcs: Iterable[str] = (),
     ) -> None:
         self.path = path
-        self._columns, self._known_epcs = columns or {}, known_epcs
+        self._columns = columns or {}
+        self._known_epcs = known_epcs
         self._table: RowParser | None = None
         self.repairs = Repairs()
         self.bad_rows = self._good_rows = 0
         self._first_fault = ""
         self._ends_early = False
+        self._started: datetime | None = None
         try:
             self._file = path.open("rb")
         except OSError as error:
@@ -92,10 +96,8 @@ class Recording:
     def started(self) -> datetime | None:
         """When the first read was made, if the file has dates."""
         if not THIS_CENTURY_S[0] < self.repairs.origin_s < THIS_CENTURY_S[1]:
-            return None
-        moment = datetime.fromtimestamp(self.repairs.origin_s, UTC)
-        local = self._table and self._table.wall_clock
-        return moment.replace(tzinfo=None).astimezone() if local else moment
+            return self._started
+        return datetime.fromtimestamp(self.repairs.origin_s, UTC)
 
     def notes(self) -> list[str]:
         """What had to be mended so far."""
@@ -152,15 +154,16 @@ class Recording:
                 for read in decoder.feed(chunk):
                     any_read = True
                     yield read
-                self.bad_rows, self._first_fault = decoder.damaged, "damaged packets"
-        self._ends_early |= decoder.cut_off
+                self.bad_rows = decoder.damaged
+                self._first_fault = "damaged packets"
+        self._ends_early = self._ends_early or decoder.cut_off
         if not any_read:
             raise self._error(f"this {decoder.name} holds no whole packet of CSI; capture it again")
 
     def _numbered_lines(self, data: Stream) -> Iterator[Line]:
         with self._reading():
             # Only titles and unused columns hold more than ASCII, so the code page cannot matter.
-            self._text = io.TextIOWrapper(data, encoding_of(data.peek(4)), errors="replace")
+            self._text = io.TextIOWrapper(data, detect_encoding(data.peek(4)), errors="replace")
             next_line = partial(self._text.readline, MAX_LINE_CHARS)
             for number, line in enumerate(iter(next_line, ""), 1):
                 # A power cut can leave a block of zero bytes, which is no line.
@@ -181,13 +184,14 @@ class Recording:
                 header = header[0].split(",")
             if parse := esp32.parser_for(header):
                 self.format = esp32.NAME
-                first = [(number, line)] * ("[" in line)  # no header, but the first row
+                first = [(number, line)] if "[" in line else []  # no header, but the first row
                 return self._parsed(parse, *self._body(chain(first, lines)))
             try:
                 if layout := recognise(header, self._columns):
                     opening, rest, delimiter = self._body(lines)
                     rows = [cells_of(text, delimiter) for _, text in opening]
                     self.format = layout.name
+                    self._note_start(header, rows)
                     self._table = RowParser(layout, rows, self._known_epcs)
                     return self._parsed(self._table, opening, rest, delimiter)
             except ValueError as error:
@@ -197,6 +201,11 @@ class Recording:
             " WiFi capture (Intel 5300, Atheros, Nexmon, ESP32). Save it as CSV under the header"
             f" time_s,epc,antenna,frequency_mhz,phase_rad,rssi_dbm, or use {COLUMNS_EXAMPLE}"
         )
+
+    def _note_start(self, header: list[str], rows: list[list[str]]) -> None:
+        with suppress(ValueError, IndexError):
+            place = [name.strip().lower() for name in header].index(STARTED)
+            self._started = datetime.fromisoformat(rows[0][place].strip()).astimezone(UTC)
 
     def _body(self, lines: Iterator[Line]) -> tuple[list[Line], Iterator[Line], str]:
         """The opening rows, the others, and the delimiter."""

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from firmware_agent.errors import RecordingError
-from firmware_agent.readers.units import UNITS
+from firmware_agent.readers.recordings.units import UNITS
 
 ROLES = ("time", "epc", "antenna", "channel", "frequency", "phase", "rssi")
 COLUMNS_EXAMPLE = "--columns 'time=Clock:ms,epc=Tag,phase=Angle:deg'"
@@ -20,53 +20,65 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Format:
-    """`marks` must all be in the header. Each role takes the first of its columns that is there."""
+    """`marks` must all be in the header. A role that `columns` lacks is sought by its words."""
 
     name: str
     marks: tuple[str, ...]
-    columns: Mapping[str, Sequence[Column]]
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    by_words: bool = True
 
 
-def _with_units(role: str, *stems: str) -> list[Column]:
-    named = [Column(f"{stem}_{unit}", unit) for stem in stems for unit in UNITS[role]]
-    return [*named, *map(Column, stems)]
+class Words(NamedTuple):
+    """How loggers name a column: its word, any of the others around that, and perhaps a unit."""
+
+    word: str
+    others: str
 
 
-_USUAL: dict[str, Sequence[Column]] = {
-    "time": _with_units("time", "time", "timestamp"),
-    "epc": [Column("epc")],
-    "antenna": [Column("antenna")],
-    "channel": [Column("channel"), Column("channel_index")],
-    "frequency": _with_units("frequency", "frequency"),
-    "phase": _with_units("phase", "phase", "phase_angle"),
-    "rssi": [Column("rssi_dbm"), Column("rssi")],
+_WORDS = {
+    "time": Words("time|timestamp", "first|last|seen|read|reader|date|utc|local"),
+    "epc": Words("epc", "tag|id|hex|code|96"),
+    "antenna": Words("antenna|ant", "port|id|number|num|no|index"),
+    "channel": Words("channel", "index|id|number|num|no"),
+    "frequency": Words("frequency|freq", "channel|carrier|rf"),
+    "phase": Words("phase", "angle|rf"),
+    "rssi": Words("rssi|rss", "peak|dbm"),
+}
+_SPELT_OUT = {
+    "s": "sec|secs|seconds",
+    "ms": "millis|milliseconds",
+    "us": "micros|microseconds",
+    "ns": "nanoseconds",
+    "rad": "radian|radians",
+    "deg": "degree|degrees",
 }
 FORMATS = (
-    Format("breathwatch CSV", ("time_s", "epc"), _USUAL),
+    Format("breathwatch CSV", ("time_s", "epc")),
     # Only the raw columns: the derived ones rest on a wrong channel formula.
     Format(
         "garment log",
         ("interrogator_timestamp", "epc96"),
         {
-            "time": [Column("interrogator_timestamp", "us", stated=True)],
-            "epc": [Column("epc96")],
-            "antenna": [Column("antenna")],
-            "channel": [Column("channelindex")],
-            "phase": [Column("phase", "counts")],
-            "rssi": [Column("rssi")],
+            "time": Column("interrogator_timestamp", "us", stated=True),
+            "epc": Column("epc96"),
+            "antenna": Column("antenna"),
+            "channel": Column("channelindex"),
+            "phase": Column("phase", "counts"),
+            "rssi": Column("rssi"),
         },
+        by_words=False,
     ),
     Format(
         "sllurp log",
         ("timestamp", "epc", "channel_index"),
-        _USUAL | {"phase": [Column("phase_angle", "counts"), *_USUAL["phase"]]},
+        {"phase": Column("phase_angle", "counts")},
     ),
     Format(
         "Impinj ItemTest export",
         ("Timestamp", "EPC", "Frequency"),
-        _USUAL | {"phase": [Column("PhaseAngle", "rad"), *_USUAL["phase"]]},
+        {"phase": Column("PhaseAngle", "rad")},
     ),
-    Format("table of reads", (), _USUAL),
+    Format("table of reads", ()),
 )
 
 
@@ -83,7 +95,8 @@ def parse_columns(text: str) -> dict[str, Column]:
     for item in filter(str.strip, text.split(",")):
         role, _, rest = (part.strip() for part in item.partition("="))
         name, colon, unit = rest.rpartition(":") if ":" in rest else (rest, "", "")
-        role, unit = role.lower(), unit.strip().lower()
+        role = role.lower()
+        unit = unit.strip().lower()
         if role not in ROLES or not name:
             raise RecordingError(
                 f"--columns: {item!r} is not ROLE=NAME or ROLE=NAME:UNIT; the roles are"
@@ -104,8 +117,10 @@ def recognise(header: Sequence[str], chosen: Mapping[str, Column]) -> Layout | N
     known = next(f for f in FORMATS if set(names).issuperset(map(_plain, f.marks)))
     columns = {}
     for role in ROLES:
-        options = [chosen[role]] if role in chosen else known.columns.get(role, ())
-        if column := next((each for each in options if _plain(each.name) in names), None):
+        column = chosen.get(role) or known.columns.get(role)
+        if role not in chosen and known.by_words and not (column and _plain(column.name) in names):
+            column = _by_words(role, header)
+        if column and _plain(column.name) in names:
             columns[role] = names.index(_plain(column.name)), column
     if not {"time", "epc"} <= columns.keys():
         return None
@@ -120,6 +135,20 @@ def recognise(header: Sequence[str], chosen: Mapping[str, Column]) -> Layout | N
             "there is no phase_rad or rssi_dbm column; export them too, or name them with --columns"
         )
     return Layout(known.name, len(names), columns)
+
+
+def _by_words(role: str, header: Sequence[str]) -> Column | None:
+    """One that names its unit comes first, and then the one with the fewest other words."""
+    word, others = _WORDS[role]
+    found = []
+    for name in header:
+        for unit in (*UNITS.get(role, ()), None):
+            ending = f"(?:in)?(?:{unit}|{_SPELT_OUT.get(unit, unit)})" if unit else ""
+            if match := re.fullmatch(
+                f"((?:{others})*(?:{word})(?:in|{others})*){ending}", _plain(name)
+            ):
+                found.append((unit is None, len(match[1]), Column(name.strip(), unit)))
+    return min(found, key=lambda each: each[:2])[2] if found else None
 
 
 def _plain(name: str) -> str:
