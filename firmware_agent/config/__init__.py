@@ -1,5 +1,6 @@
 """The settings: what each key may hold. `file` reads them from disk."""
 
+from firmware_agent.config.alarms import Alarms
 from firmware_agent.config.base import Table
 from firmware_agent.config.household import Heartbeat, Notify, Standby
 from firmware_agent.config.network import Network
@@ -8,7 +9,6 @@ from firmware_agent.config.sensing import (
     R700_SCHEMES,
     SERIAL_SCHEMES,
     WIFI_SCHEMES,
-    Alarms,
     Reader,
     Subject,
     Tag,

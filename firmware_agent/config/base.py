@@ -23,7 +23,12 @@ def check_address(url: str, schemes: tuple[str, ...], example: str) -> None:
     """The URL is never quoted back, since it may hold a password."""
     try:
         parts = urlsplit(url)
-        fits = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
+        fits = (
+            parts.scheme in schemes
+            and bool(parts.hostname)
+            and " " not in url.strip()
+            and parts.port != 0
+        )
         (parts.hostname or "").encode("idna")
     except ValueError:
         fits = False

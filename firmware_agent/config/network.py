@@ -1,12 +1,11 @@
 """The table that sets up the SD image's network."""
 
 import re
-import zoneinfo
+from importlib.resources import files
 from ipaddress import IPv4Interface
 from typing import Annotated, Self
 
 from pydantic import (
-    Field,
     SecretStr,
     field_validator,
     model_validator,
@@ -16,7 +15,7 @@ from firmware_agent.config.base import ANY_CASE, Table
 
 
 class Network(Table):
-    """The SD image acts on these. Elsewhere only `time_zone` and `unique_name` count."""
+    """The SD image acts on these. Elsewhere only `time_zone` counts."""
 
     hostname: Annotated[str, ANY_CASE] = "breathwatch"
     wifi_name: str | None = None
@@ -26,7 +25,6 @@ class Network(Table):
     ssh_key: str | None = None
     time_zone: str | None = None
     time_server: str | None = None
-    unique_name: Annotated[bool, Field(strict=True)] = False
 
     @field_validator("hostname")
     @classmethod
@@ -60,14 +58,16 @@ class Network(Table):
     @classmethod
     def _an_address(cls, address: str) -> str:
         try:
-            return str(IPv4Interface(address.strip() + "/24" * ("/" not in address)))
+            return str(
+                IPv4Interface(address.strip() if "/" in address else f"{address.strip()}/24")
+            )
         except ValueError:
             raise ValueError('write it like "192.168.1.10/24"') from None
 
     @field_validator("time_zone")
     @classmethod
     def _a_zone(cls, zone: str) -> str:
-        known = {name.lower(): name for name in zoneinfo.available_timezones() - {"localtime"}}
+        known = {name.lower(): name for name in (files("tzdata") / "zones").read_text().split()}
         if (name := known.get(zone.strip().lower().replace(" ", "_"))) is None:
             raise ValueError('write the name of a time zone, like "Europe/Berlin"')
         return name

@@ -14,6 +14,7 @@ from pydantic import (
 
 from firmware_agent.config.base import ANY_CASE, Name, Table, check_address, repeated
 
+HTTPS_ABOVE = 363  # takes the default port 8080 to 8443
 Line = Annotated[int, Field(ge=0, le=511, strict=True)]
 
 
@@ -22,6 +23,10 @@ def is_loopback(host: str) -> bool:
         return host == "localhost" or ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def is_device_name(name: str) -> bool:
+    return 0 < len(name) <= 64 and all(c.isalnum() or c in "-_." for c in name)
 
 
 class Gpio(Table):
@@ -53,8 +58,9 @@ class Gpio(Table):
 
 class Storage(Table):
     directory: Path = Path("/var/lib/breathwatch")
-    max_mb: Annotated[int, Field(ge=1, le=100_000, strict=True)] = 200
+    max_mb: Annotated[int, Field(ge=1, le=100_000, strict=True)] = 1600  # 90 days of four
     keep_days: Annotated[int, Field(ge=1, le=3650, strict=True)] = 90
+    raw_reads: Annotated[bool, Field(strict=True)] = False
 
 
 class Broker(Table):
@@ -87,6 +93,7 @@ class Broker(Table):
 
 class Uplink(Broker):
     device: str | None = None
+    client_id: Name | None = None
     home_assistant: Annotated[bool, Field(strict=True)] = True
     car_moving_topic: Name | None = None
 
@@ -100,7 +107,7 @@ class Uplink(Broker):
     @field_validator("device")
     @classmethod
     def _one_topic_level(cls, device: str) -> str:
-        if not (0 < len(device) <= 64 and all(c.isalnum() or c in "-_." for c in device)):
+        if not is_device_name(device):
             raise ValueError("it names a topic; use up to 64 letters, digits, '-', '_' or '.'")
         return device
 
@@ -108,7 +115,17 @@ class Uplink(Broker):
 class Page(Table):
     host: Annotated[str, ANY_CASE] = "127.0.0.1"
     port: Annotated[int, Field(ge=1024, le=65_535, strict=True)] = 8080
-    password: SecretStr | None = None
+    https_port: Annotated[int, Field(ge=1024, le=65_535, strict=True)] | None = None
+    password: SecretStr | None = None  # or its hash, where the page has set it
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @property
+    def secure_port(self) -> int | None:
+        """None where the page stays on this computer."""
+        if self.https_port is None and is_loopback(self.host):
+            return None
+        return self.https_port or 1024 + (self.port + HTTPS_ABOVE - 1024) % (65_536 - 1024)
 
     @field_validator("host")
     @classmethod
@@ -126,4 +143,8 @@ class Page(Table):
             raise ValueError("others on the network could watch; add a password")
         if self.password is not None and len(self.password) < 8:
             raise ValueError("the password is too short; use 8 characters or more")
+        if self.https_port == self.port:
+            raise ValueError("port and https_port are the same; change one")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file; add it")
         return self

@@ -1,5 +1,6 @@
 """The tables that say who is watched, through which reader, and when to alarm."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -11,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from firmware_agent.config.alarms import Alarms, Preset
 from firmware_agent.config.base import ANY_CASE, Name, Table, check_address, repeated
 from firmware_agent.identity import WIFI, written_site
 from firmware_agent.text import parse_epc, parse_name
@@ -26,18 +28,35 @@ READER_URLS = (
 )
 BELT_TAGS = (3, 8)  # fewer cannot cancel vibration; more starve each other of reads
 
-RateLimit = Annotated[float, Field(gt=5, lt=70, strict=True)]
+OFF_THE_BODY = ("reference", "bed")
+
+
+def _mac_address(typed: str) -> str:
+    if not re.fullmatch(r"[0-9A-F]{2}([:-][0-9A-F]{2}){5}", address := typed.strip().upper()):
+        raise ValueError('write a MAC address, like "02:00:00:00:00:01"')
+    return address.replace("-", ":")
+
+
+def _sha256(typed: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{64}", digits := typed.strip().lower().replace(":", "")):
+        raise ValueError("write the 64 hex digits of the certificate's SHA-256 fingerprint")
+    return digits
 
 
 class Tag(Table):
     epc: Annotated[str, AfterValidator(parse_epc)]
-    site: Annotated[Literal["chest", "abdomen", "reference", "none"], ANY_CASE] = "none"
+    site: Annotated[Literal["chest", "abdomen", "reference", "bed", "none"], ANY_CASE] = "none"
+    set: Name | None = None  # of clothes, of which one is worn at a time
 
 
 class Subject(Table):
     name: Name
     sensing: Annotated[Literal["worn", "garment", "contactless", "belt", "wifi"], ANY_CASE] = "worn"
+    preset: Annotated[Preset, ANY_CASE] = "adult"
+    alarms: Alarms = Alarms()
     tags: tuple[Tag, ...] = ()  # without a list, those that `tag write` has given this name
+    sender: Annotated[str, AfterValidator(_mac_address)] | None = None  # of WiFi packets
+    former_names: tuple[Name, ...] = ()  # oldest first; the nights stored under them are theirs
 
     def site_of(self, epc: str) -> str | None:
         """Where a tag sits on this subject; None for a foreign tag."""
@@ -49,13 +68,28 @@ class Subject(Table):
 
     def wears(self, epc: str) -> bool:
         """Whether a tag is one of those that may move with this subject's breath."""
-        return self.site_of(epc) not in (None, "reference")
+        return self.site_of(epc) not in (None, *OFF_THE_BODY)
+
+    def senses(self, epc: str) -> bool:
+        """Whether a tag's phase tells anything of this subject's breath, or of what disturbs it."""
+        return self.site_of(epc) not in (None, "bed")
+
+    @property
+    def sets(self) -> list[Self]:
+        """This subject in each set of clothes. A tag without a set is in all of them."""
+        names = dict.fromkeys(tag.set for tag in self.tags if tag.set and self.wears(tag.epc))
+        chosen = (tuple(tag for tag in self.tags if tag.set in (None, name)) for name in names)
+        return [self.model_copy(update={"tags": tags}) for tags in chosen] or [self]
+
+    @property
+    def bed_epcs(self) -> set[str]:
+        return {tag.epc for tag in self.tags if tag.site == "bed"}
 
     @field_validator("tags")
     @classmethod
     def _some_on_the_body(cls, tags: tuple[Tag, ...]) -> tuple[Tag, ...]:
-        if all(tag.site == "reference" for tag in tags):
-            raise ValueError('list at least one tag whose site is not "reference"')
+        if all(tag.site in OFF_THE_BODY for tag in tags):
+            raise ValueError('list at least one tag whose site is not "reference" or "bed"')
         if len(tags) > MAX_TAGS:
             raise ValueError(f"list at most {MAX_TAGS} tags")
         return tags
@@ -65,6 +99,10 @@ class Subject(Table):
         low, high = BELT_TAGS
         if self.sensing == "belt" and self.tags and not low <= len(self.tags) <= high:
             raise ValueError(f"tags: list {low} to {high} for a belt")
+        if self.sensing not in ("worn", "garment") and any(tag.set for tag in self.tags):
+            raise ValueError("tags: only tags that are worn come in sets; remove set")
+        if self.sender and self.sensing != "wifi":
+            raise ValueError('sender is only for sensing = "wifi"; remove it')
         if self.sensing == "wifi" and self.tags:
             raise ValueError('sensing = "wifi" uses no tags; remove them')
         return self
@@ -78,6 +116,7 @@ class Reader(Table):
     antennas: tuple[Annotated[int, Field(ge=1, le=32, strict=True)], ...] = (1,)
     username: Name | None = None
     password: SecretStr | None = None
+    fingerprint: Annotated[str, AfterValidator(_sha256)] | None = None  # of an R700's certificate
     tag_filter: Annotated[bool, Field(strict=True)] = True
     phase_deg_per_count: Annotated[float, Field(ge=-360, le=360, strict=True)] | None = None
     phase_modulus: Annotated[int, Field(ge=2, le=65536, strict=True)] | None = None
@@ -117,22 +156,4 @@ class Reader(Table):
                 raise ValueError("phase_deg_per_count times phase_modulus must be 180 or 360")
         if not self.antennas or repeated(self.antennas):
             raise ValueError("antennas must list each port in use once, like antennas = [1]")
-        return self
-
-
-class Alarms(Table):
-    apnea: Annotated[bool, Field(strict=True)] | None = None  # by default, only at a bedside
-    # 20 s is the usual clinical limit for infants; adults' pauses count from 10 s.
-    apnea_after_s: Annotated[float, Field(ge=10, le=60, strict=True)] = 20.0
-    away_after_s: Annotated[float, Field(ge=0, le=1800, strict=True)] = 0.0
-    obstructed_after_s: Annotated[float, Field(ge=15, le=120, strict=True)] | None = None
-    break_after_min: Annotated[float, Field(ge=15, le=600, strict=True)] | None = None
-    drowsy_fall_bpm: Annotated[float, Field(ge=1.5, le=10, strict=True)] = 3.0
-    rate_low_bpm: RateLimit | None = None
-    rate_high_bpm: RateLimit | None = None
-
-    @model_validator(mode="after")
-    def _limits_in_order(self) -> Self:
-        if self.rate_low_bpm and self.rate_high_bpm and self.rate_low_bpm >= self.rate_high_bpm:
-            raise ValueError("set rate_low_bpm below rate_high_bpm")
         return self

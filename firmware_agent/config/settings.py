@@ -8,11 +8,12 @@ from pydantic import (
     field_validator,
 )
 
+from firmware_agent.config.alarms import PRESETS, Alarms
 from firmware_agent.config.base import ANY_CASE, Table, repeated
 from firmware_agent.config.household import MAX_CONTACTS, Heartbeat, Notify, Standby
 from firmware_agent.config.network import Network
 from firmware_agent.config.outputs import Gpio, Page, Storage, Uplink
-from firmware_agent.config.sensing import WIFI_SCHEMES, Alarms, Reader, Subject
+from firmware_agent.config.sensing import OFF_THE_BODY, WIFI_SCHEMES, Reader, Subject
 from firmware_agent.identity import person_prefix
 
 MAX_SUBJECTS = 4  # more would leave each tag too few of one reader's reads
@@ -51,6 +52,9 @@ class Settings(Table):
     def in_car(self) -> bool:
         return self.profile == "seatbelt"
 
+    def alarms_of(self, subject: Subject) -> Alarms:
+        return _merged(self.alarms, subject)
+
     @field_validator("notify")
     @classmethod
     def _a_few(cls, contacts: tuple[Notify, ...]) -> tuple[Notify, ...]:
@@ -63,7 +67,8 @@ class Settings(Table):
     def _fit_the_profile(
         cls, subjects: tuple[Subject, ...], info: ValidationInfo
     ) -> tuple[Subject, ...]:
-        profile, sensings = info.data.get("profile"), [subject.sensing for subject in subjects]
+        profile = info.data.get("profile")
+        sensings = [subject.sensing for subject in subjects]
         if profile == "seatbelt" and sensings != ["belt"]:
             raise ValueError('a car has one driver; list one subject, with sensing = "belt"')
         if profile == "bedside" and "belt" in sensings:
@@ -87,6 +92,16 @@ class Settings(Table):
 
     @field_validator("subjects")
     @classmethod
+    def _limits_agree(
+        cls, subjects: tuple[Subject, ...], info: ValidationInfo
+    ) -> tuple[Subject, ...]:
+        for subject in subjects:
+            if not _merged(info.data.get("alarms", Alarms()), subject).rates_in_order:
+                raise ValueError(f"for {subject.name!r}, set rate_low_bpm below rate_high_bpm")
+        return subjects
+
+    @field_validator("subjects")
+    @classmethod
     def _distinct(cls, subjects: tuple[Subject, ...]) -> tuple[Subject, ...]:
         if not 1 <= len(subjects) <= MAX_SUBJECTS:
             raise ValueError(f"list 1 to {MAX_SUBJECTS} people for one reader")
@@ -97,8 +112,14 @@ class Settings(Table):
         for subject in subjects:
             if epc := repeated(tag.epc for tag in subject.tags):
                 raise ValueError(f"{subject.name!r} lists tag {epc} twice; remove one")
-        worn = [tag.epc for s in subjects for tag in s.tags if tag.site != "reference"]
-        references = {tag.epc for s in subjects for tag in s.tags if tag.site == "reference"}
+        worn = [tag.epc for s in subjects for tag in s.tags if tag.site not in OFF_THE_BODY]
+        references = {tag.epc for s in subjects for tag in s.tags if tag.site in OFF_THE_BODY}
         if epc := repeated([*worn, *references]):
             raise ValueError(f"tag {epc} is listed for two people; keep it under its wearer only")
         return subjects
+
+
+def _merged(common: Alarms, subject: Subject) -> Alarms:
+    """A person's own limits win over their preset's, and those over everyone's."""
+    own = subject.alarms.model_dump(exclude_unset=True)
+    return common.model_copy(update=PRESETS[subject.preset] | own)

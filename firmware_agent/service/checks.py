@@ -8,18 +8,20 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal
 
+from firmware_agent.clock import Clock
 from firmware_agent.config import Gpio, Settings, Storage
 from firmware_agent.errors import BreathwatchError, PinBusyError, StoreError
 from firmware_agent.monitor import Monitor
-from firmware_agent.outputs.messages import clock_synced
+from firmware_agent.outputs.messages import Stamper, clock_synced
 from firmware_agent.outputs.notify.notices import test_notice
-from firmware_agent.outputs.notify.service import Service
+from firmware_agent.outputs.notify.service import trouble_of
 from firmware_agent.outputs.pins import GpiodPins
 from firmware_agent.outputs.store.database import FILE_NAME, Database
 from firmware_agent.outputs.store.disk import IN_MEMORY, in_memory
-from firmware_agent.outputs.uplink.connection import Connection
 from firmware_agent.outputs.uplink.health import machine_health
 from firmware_agent.outputs.uplink.names import device_name
+from firmware_agent.outputs.uplink.outbox import Outbox
+from firmware_agent.outputs.uplink.sender import Sender
 from firmware_agent.outputs.words import NO_SOUND
 from firmware_agent.readers.census import Census
 from firmware_agent.records import Reading, Reads
@@ -37,7 +39,9 @@ class Finding:
 
 def check_sensing(settings: Settings, seconds: Iterable[tuple[int, Reads]]) -> Iterator[Finding]:
     """Listens until everyone is seen to breathe, or the reads end."""
-    monitor, census, rates = Monitor(settings), Census(), dict[str, float]()
+    monitor = Monitor(settings)
+    census = Census()
+    rates = dict[str, float]()
     try:
         for t, reads in seconds:
             census.add(reads)
@@ -85,7 +89,8 @@ def check_broker(settings: Settings) -> Finding:
         return Finding("broker", "ok", "none is set")
     device = device_name(settings)
     try:
-        with closing(Connection(settings.uplink, lambda _: None)) as connection:
+        sender = Sender(settings, settings.uplink, Stamper(device, Clock()), Outbox())
+        with closing(sender.connect()) as connection:
             connection.deliver(f"breathwatch/{device}/check", "{}")
     except BreathwatchError as error:
         return Finding("broker", "failed", str(error))
@@ -97,15 +102,10 @@ def check_broker(settings: Settings) -> Finding:
 
 def check_contacts(settings: Settings, send: bool) -> Iterator[Finding]:
     for number, contact in enumerate(settings.notify, 1):
-        try:
-            service = Service(contact, number)
-            if send:
-                service.send(test_notice(device_name(settings)))
-        except BreathwatchError as error:
-            yield Finding("notify", "failed", str(error))
-        else:
-            done = "a test was sent" if send else "send it a test with --notify"
-            yield Finding("notify", "ok", f"{service.label}: {done}")
+        notice = test_notice(device_name(settings)) if send else None
+        failed, text = trouble_of(contact, number, notice)
+        more = "" if failed or send else "; send it a test with --notify"
+        yield Finding("notify", "failed" if failed else "ok", text + more)
 
 
 def check_clock() -> Finding:
@@ -136,8 +136,9 @@ def check_disk(storage: Storage | None) -> Finding:
         return Finding("disk", "failed", text)
     if in_memory(existing):
         return Finding("disk", "warning", f"{folder} {IN_MEMORY}")
-    if free_mb < storage.max_mb:
-        text = f"only {free_mb} MB are free; make room, or lower storage.max_mb"
+    used_mb = sum(path.stat().st_size for path in folder.glob(f"{FILE_NAME}*")) // 2**20
+    if free_mb + used_mb < storage.max_mb:
+        text = f"only {free_mb} MB are free, so old nights will go early; make room"
         return Finding("disk", "warning", text)
     return Finding("disk", "ok", f"{free_mb} MB are free")
 

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from firmware_agent.clock import Clock
@@ -10,6 +11,7 @@ from firmware_agent.config import SERIAL_SCHEMES, Reader
 from firmware_agent.config.file import from_options
 from firmware_agent.errors import BreathwatchError, ReaderError
 from firmware_agent.readers.connect import driver_for
+from firmware_agent.readers.driver import Driver
 from firmware_agent.sensing.survey import TagView
 
 SERIAL_PORTS = Path("/dev/serial/by-id")
@@ -37,17 +39,19 @@ def announced_readers(interfaces: list[str] | None = None) -> list[str]:
     return []
 
 
-def working_reader(answer: str, region: str) -> Reader:
+def working_reader(
+    answer: str, region: str, make_driver: Callable[[Reader, Clock, str], Driver] = driver_for
+) -> Reader:
     """The reader at an address, a URL or a serial port, on which each kind of module is tried."""
     if (answer := answer.strip()).startswith("/"):
         urls = [f"{scheme}://{answer}" for scheme in SERIAL_SCHEMES]
     else:
-        urls = [answer if re.match(r"(?i)\w+://|file:", answer) else f"llrp://{answer}"]
+        urls = [answer if re.match(r"(?i)[\w+]+://|file:", answer) else f"llrp://{answer}"]
     problems = []
     for url in urls:
         reader = from_options(Reader, {"url": url, "region": region})
         try:
-            with contextlib.closing(driver_for(reader, Clock())) as driver:
+            with contextlib.closing(make_driver(reader, Clock(), "")) as driver:
                 driver.open()
         except (BreathwatchError, OSError) as error:
             problems.append(str(error))
@@ -57,6 +61,9 @@ def working_reader(answer: str, region: str) -> Reader:
     raise ReaderError(min(problems, key=lambda problem: "no baud rate" in problem))
 
 
-def suggested(tag: TagView, sensing: str) -> bool:
-    """On a belt or around a bed, the tags that show little by themselves count too."""
-    return bool(tag.breathing) or sensing in ("belt", "contactless")
+def suggested(tags: Sequence[TagView], sensing: str) -> set[str]:
+    """Those of the one breath that is seen. Where there are two, it guesses nothing."""
+    if sensing in ("belt", "contactless"):  # there, tags that show little by themselves count too
+        return {tag.epc for tag in tags}
+    breaths = {tag.breath for tag in tags if tag.breathing}
+    return {tag.epc for tag in tags if tag.breath} if len(breaths) == 1 else set()

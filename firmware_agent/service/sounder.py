@@ -21,7 +21,8 @@ from firmware_agent.alarms.button import SILENCE_S, Button
 from firmware_agent.alarms.sounds import CANNOT_SEE, NOT_BREATHING
 from firmware_agent.errors import PinError
 from firmware_agent.outputs.lines import Lines
-from firmware_agent.service.supervision import (
+from firmware_agent.service.wiring import Wiring
+from firmware_agent.supervision import (
     ALIVE,
     CLAIM,
     FAILED,
@@ -30,16 +31,16 @@ from firmware_agent.service.supervision import (
     runtime_folder,
     tell,
 )
-from firmware_agent.service.wiring import Wiring
 
 START_S = 60.0  # for the agent to load on a cold, slow card; a failure is told sooner
 SILENT_S = 6.0  # the agent reports every second
-SOUNDING_TICK_S, IDLE_TICK_S = 0.01, 0.2
+SOUNDING_TICK_S = 0.01
+IDLE_TICK_S = 0.2
 WATCHDOG_EVERY_S = 1.0
 MAX_WORD_BYTES = 4096
 
 
-class Vigil:
+class AgentWatchdog:
     """Decides whether to sound, and how."""
 
     def __init__(self, now_s: float) -> None:
@@ -73,7 +74,7 @@ class Sounder:
         self._inbox = inbox
         self._wiring = wiring
         self._stop = stop
-        self._vigil = Vigil(time.monotonic())
+        self._watchdog = AgentWatchdog(time.monotonic())
         self._fed_s = time.monotonic()
 
     def run(self) -> None:
@@ -94,7 +95,7 @@ class Sounder:
         since_s = time.monotonic()
         while not self._stop.is_set() and self._listen(SOUNDING_TICK_S):
             now_s = time.monotonic()
-            lines.write(self._vigil.levels(bool(lines.read("button")), now_s - since_s, now_s))
+            lines.write(self._watchdog.levels(bool(lines.read("button")), now_s - since_s, now_s))
 
     def _listen(self, seconds: float) -> bool:
         """Wait for a word from the agent, and say whether it is failing."""
@@ -103,12 +104,12 @@ class Sounder:
         if (now_s := time.monotonic()) >= self._fed_s + WATCHDOG_EVERY_S:
             self._fed_s = now_s
             tell("NOTIFY_SOCKET", b"WATCHDOG=1")  # systemd replaces a sounder that hangs
-        return self._vigil.failing(now_s)
+        return self._watchdog.failing(now_s)
 
     def _hear(self, message: bytes) -> None:
         word, _, more = message.partition(b" ")
         news = json.loads(more or "{}")
-        self._vigil.hear(word, time.monotonic(), bool(news.get("apnea")))
+        self._watchdog.hear(word, time.monotonic(), bool(news.get("apnea")))
         if news.get("gpio"):
             self._wiring.remember(news["gpio"])
 

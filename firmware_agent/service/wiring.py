@@ -4,13 +4,14 @@ import contextlib
 import json
 import tomllib
 from collections.abc import Iterator
+from json import detect_encoding
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
 from firmware_agent.errors import PinBusyError, PinError
 from firmware_agent.outputs.lines import INPUTS_ACTIVE_LOW, OUTPUTS, Lines
-from firmware_agent.text import encoding_of, plain_lines
+from firmware_agent.text import plain_lines
 
 MAX_SETTINGS_BYTES = 64 * 1024
 
@@ -24,7 +25,7 @@ def salvage_gpio(text: str) -> dict[str, Any]:
             heading = line.strip()
         with contextlib.suppress(ValueError, RecursionError):
             for name, table in tomllib.loads(
-                f"{heading}\n{line}" * (line.strip() != heading)
+                "" if line.strip() == heading else f"{heading}\n{line}"
             ).items():
                 if name.lower() == "gpio" and isinstance(table, dict):
                     found |= {key.lower(): value for key, value in table.items()}
@@ -41,7 +42,7 @@ def _gpio_in(path: Path | None) -> dict[str, Any]:
     if path:
         with contextlib.suppress(OSError), path.open("rb") as file:
             data = file.read(MAX_SETTINGS_BYTES)
-    return salvage_gpio(data.decode(encoding_of(data), errors="replace"))
+    return salvage_gpio(data.decode(detect_encoding(data), errors="replace"))
 
 
 class Wiring:

@@ -3,10 +3,10 @@ from threading import Event
 
 import pytest
 from helpers import Collected, agent, alarm_times, alarms, readings, save, wait_for
+from recording_pins import RecordingPins
 
 from firmware_agent.clock import Clock
 from firmware_agent.outputs import sink
-from firmware_agent.outputs.pins import RecordingPins
 from firmware_agent.readers.playback import Playback
 from firmware_agent.readers.timebase import Timebase
 from firmware_agent.records import Alarm, Breath

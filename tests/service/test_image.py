@@ -10,7 +10,7 @@ from packaging.requirements import Requirement
 
 from firmware_agent.config import Network, Subject
 from firmware_agent.config.file import load_settings
-from firmware_agent.config.saved import saved_text
+from firmware_agent.config.saved import changes_between, saved_text
 from firmware_agent.readers.census import RollCall
 from firmware_agent.records import Read, Reads
 from firmware_agent.service.image import boot
@@ -138,7 +138,9 @@ def test_when_the_hotspot_opens(unit, system, settings, address, button, opens):
 def test_the_pages_settings_give_the_network_and_the_zone_but_never_root(unit, tmp_path):
     card = SHIPPED.replace("[storage]", f'[storage]\ndirectory = "{tmp_path}"')
     network = {"time_zone": "Asia/Tokyo", "time_server": "gw", "ssh_key": "ssh-ed25519 AAAAB3"}
-    saved = saved_text(tomllib.loads(card) | {"network": network}, card)
+    saved = saved_text(
+        changes_between(tomllib.loads(card), tomllib.loads(card) | {"network": network})
+    )
     (tmp_path / "page-settings.toml").write_text(saved)
     assert unit.boot(card)
     assert (unit.run / "breathwatch-boot/localtime").readlink().name == "Tokyo"
@@ -185,3 +187,22 @@ def test_the_lock_file_meets_the_projects_requirements():
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
     for requirement in map(Requirement, project["dependencies"]):
         assert locked[requirement.name] in requirement.specifier
+
+
+def test_a_gpio_chip_that_appears_late_is_waited_for(unit, monkeypatch):
+    looks = iter([None, None, ("/dev/gpiochip0", 54)])
+
+    def find_chip(label):
+        if found := next(looks):
+            return found
+        raise boot.PinError("gpio.chip: there is none")
+
+    monkeypatch.setattr(boot, "find_chip", find_chip)
+    monkeypatch.setattr(boot.time, "sleep", lambda _: None)
+    assert unit.boot(EDITED)
+
+
+def test_a_network_with_a_password_is_joined_by_wpa2_or_else_wpa3():
+    network = Network(wifi_name="Home", wifi_password="a long key", wifi_country="DE")
+    _, wpa2, wpa3 = system_files(network)[WIFI_FILE].split("network={")
+    assert ("priority=1" in wpa2, f"sae_password={b'a long key'.hex()}" in wpa3) == (True, True)

@@ -23,17 +23,17 @@ from helpers import (
     save,
     wait_for,
 )
+from recording_pins import RecordingPins
 
 from firmware_agent.alarms.sounds import NOT_BREATHING
 from firmware_agent.clock import Clock
 from firmware_agent.monitor import Monitor
-from firmware_agent.outputs.pins import RecordingPins
 from firmware_agent.readers.playback import Playback
-from firmware_agent.service.sounder import START_S, Vigil
-from firmware_agent.service.supervision import ALIVE, CLAIM, FAILED
+from firmware_agent.service.sounder import START_S, AgentWatchdog
 from firmware_agent.service.wiring import salvage_gpio
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
+from firmware_agent.supervision import ALIVE, CLAIM, FAILED
 
 UNITS = PROJECT / "systemd"
 SOUNDER = [sys.executable, "-m", "firmware_agent.service.sounder"]
@@ -169,9 +169,9 @@ def test_the_sounder_takes_the_pins_that_the_agent_used_whatever_the_file_says_n
 
 
 def test_the_sounder_goes_on_with_the_apnea_sound():
-    vigil = Vigil(0)
-    vigil.hear(ALIVE, 0, apnea=True)
-    played = [vigil.levels(False, k / 100, 9)["buzzer"] for k in range(300)]
+    watchdog = AgentWatchdog(0)
+    watchdog.hear(ALIVE, 0, apnea=True)
+    played = [watchdog.levels(False, k / 100, 9)["buzzer"] for k in range(300)]
     assert played == [NOT_BREATHING.is_on(k / 100) for k in range(300)]
 
 
@@ -183,27 +183,27 @@ def test_the_sounder_imports_nothing_heavy():
 
 
 def test_an_agent_that_never_reports_or_only_claims_ends_in_a_sound():
-    vigil = Vigil(0)
-    assert not vigil.failing(START_S - 1)
-    assert vigil.failing(START_S)
-    vigil.hear(CLAIM, 100)
-    assert not vigil.failing(105)
-    assert vigil.failing(106)
+    watchdog = AgentWatchdog(0)
+    assert not watchdog.failing(START_S - 1)
+    assert watchdog.failing(START_S)
+    watchdog.hear(CLAIM, 100)
+    assert not watchdog.failing(105)
+    assert watchdog.failing(106)
 
 
 def test_the_button_pauses_the_sounder_until_120_s_or_a_new_failure():
-    vigil = Vigil(0)
-    vigil.hear(FAILED, 0)
-    vigil.levels(False, 0, 1)
-    assert vigil.levels(True, 0, 1.05)["buzzer"]  # it may yet be a glitch
+    watchdog = AgentWatchdog(0)
+    watchdog.hear(FAILED, 0)
+    watchdog.levels(False, 0, 1)
+    assert watchdog.levels(True, 0, 1.05)["buzzer"]  # it may yet be a glitch
     paused = {"buzzer": False, "fault_light": True, "silenced_light": True}
-    assert vigil.levels(True, 0, 1.1) == vigil.levels(True, 0, 121) == paused
-    assert vigil.levels(True, 0, 122)["buzzer"]
-    vigil.levels(False, 0, 123)
-    vigil.levels(True, 0, 124)
-    assert vigil.levels(True, 0, 124.1) == paused
-    vigil.hear(ALIVE, 125)
-    assert vigil.levels(False, 0, 140)["buzzer"]
+    assert watchdog.levels(True, 0, 1.1) == watchdog.levels(True, 0, 121) == paused
+    assert watchdog.levels(True, 0, 122)["buzzer"]
+    watchdog.levels(False, 0, 123)
+    watchdog.levels(True, 0, 124)
+    assert watchdog.levels(True, 0, 124.1) == paused
+    watchdog.hear(ALIVE, 125)
+    assert watchdog.levels(False, 0, 140)["buzzer"]
 
 
 def test_the_pins_are_salvaged_from_a_broken_file():
@@ -226,7 +226,7 @@ def test_an_apnea_sounds_from_the_first_second_after_a_restart():
     scene = Scene((Sleeper("bed1", Breathing.synthetic(30, 18).with_pause(25, 60)),), 60)
     before = Monitor(scene.settings())
     before.advance(reads_of(scene), 60)
-    after = Monitor(scene.settings(), carried=before.carried()).advance(reads_of(SCENE), 40)
+    after = Monitor(scene.settings(), carryover=before.carryover()).advance(reads_of(SCENE), 40)
     assert alarms(after) == [("bed1", "apnea", True), ("bed1", "apnea", False)]
     assert alarm_times(after)[0] == 1
 

@@ -20,10 +20,13 @@ from firmware_agent.config import file as settings_file
 from firmware_agent.errors import BreathwatchError, PinError, SettingsError
 from firmware_agent.outputs.lines import find_chip
 from firmware_agent.service.image import network
-from firmware_agent.service.supervision import LAST_STOP_NAME, OPENED_NAME, PROBLEM_SEPARATOR
+from firmware_agent.supervision import LAST_STOP_NAME, OPENED_NAME, PROBLEM_SEPARATOR
 
-CARD, RUN, WIFI_DEVICE = Path("/boot/firmware"), Path("/run"), Path("/sys/class/net/wlan0")
-SETTINGS_NAME, PROBLEMS_NAME = "breathwatch.toml", "PROBLEMS.txt"
+CARD = Path("/boot/firmware")
+RUN = Path("/run")
+WIFI_DEVICE = Path("/sys/class/net/wlan0")
+SETTINGS_NAME = "breathwatch.toml"
+PROBLEMS_NAME = "PROBLEMS.txt"
 REFUSED_FILE = "breathwatch-boot/refused"  # while it exists, the agent does not start
 NOT_STARTED = "The unit is NOT monitoring. Mend this in breathwatch.toml, then start it again."
 NOT_RUNNING = "The unit is NOT monitoring, though no mistake was found in its settings."
@@ -35,7 +38,10 @@ STOPS = {  # by systemd's word for them
     "exit-code": "It ended with an error.",
 }
 RESTART_S = 120  # for an agent that is just starting to come up
-JOIN_S, CABLE_S = 45, 15  # to get an address, with and without a Wi-Fi network to join
+CHIP_S = 20
+# To get an address, with and without a Wi-Fi network to join.
+JOIN_S = 45
+CABLE_S = 15
 
 
 @click.group()
@@ -145,7 +151,7 @@ def _network() -> Network:
 def _setting_up() -> bool:
     if (RUN / REFUSED_FILE).exists() or not WIFI_DEVICE.exists():
         return False
-    _, document = settings_file.in_force(CARD / SETTINGS_NAME)
+    document = settings_file.in_force(CARD / SETTINGS_NAME).document
     return "reader" not in document or (RUN / "breathwatch" / OPENED_NAME).exists()
 
 
@@ -155,7 +161,7 @@ def _has_address() -> bool:
 
 
 def _check_for_image(path: Path) -> None:
-    _, document = settings_file.in_force(path)
+    document = settings_file.in_force(path).document
     settings_file.load_network(path)
     if "reader" in document:  # without one, the unit opens its set-up page
         reader = settings_file.load_settings(path).reader
@@ -167,10 +173,19 @@ def _check_for_image(path: Path) -> None:
 
 
 def _check_pins(gpio: Gpio) -> None:
-    _, count = find_chip(gpio.chip)
+    _, count = _awaited_chip(gpio.chip)
     for key, line in gpio.lines.items():
         if line >= count:
             raise PinError(f"gpio.{key}: the chip has no line {line}; use 0 to {count - 1}")
+
+
+def _awaited_chip(name: str) -> tuple[str, int]:
+    """A Pi 5's comes from modules that may load after this step has begun."""
+    for _ in range(CHIP_S):
+        with contextlib.suppress(PinError):
+            return find_chip(name)
+        time.sleep(1)
+    return find_chip(name)
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+from firmware_agent.clock import zone_file
 from firmware_agent.config import Network
 
 WIFI_FILE = "breathwatch-boot/wifi.conf"
@@ -30,7 +31,8 @@ def system_files(network: Network) -> dict[str, str]:
 
 def write_files(network: Network, run: Path) -> set[str]:
     """Gives the names of those that have changed."""
-    wanted, changed = system_files(network), set()
+    wanted = system_files(network)
+    changed = set()
     for name in FILES:
         path = run / name
         if wanted.get(name) != (path.read_text() if path.exists() else None):
@@ -41,18 +43,23 @@ def write_files(network: Network, run: Path) -> set[str]:
                 path.touch(0o600 if name in SECRET_FILES else 0o644)
                 path.write_text(wanted[name])
     (run / ZONE_LINK).unlink(missing_ok=True)
-    (run / ZONE_LINK).symlink_to(f"/usr/share/zoneinfo/{network.time_zone or 'UTC'}")
+    (run / ZONE_LINK).symlink_to(zone_file(network.time_zone or "UTC"))
     return changed
 
 
 def _supplicant(network: Network, ssid: bytes) -> str:
     """Name and key go in as hex, so no character in them can be taken for syntax."""
-    security = "key_mgmt=NONE"
+    securities = [["key_mgmt=NONE"]]
     if network.wifi_password:
         passphrase = network.wifi_password.get_secret_value().encode()
         key = hashlib.pbkdf2_hmac("sha1", passphrase, ssid, 4096, 32)  # as IEEE 802.11i sets out
-        security = f"psk={key.hex()}"
-    return (
-        f"country={network.wifi_country}\n"
-        f"network={{\n  ssid={ssid.hex()}\n  scan_ssid=1\n  {security}\n}}\n"
+        # WPA2 comes first where a network offers both, as not every Pi's radio does WPA3 well.
+        wpa3 = ["key_mgmt=SAE", "ieee80211w=2", f"sae_password={passphrase.hex()}"]
+        securities = [["priority=1", f"psk={key.hex()}"], wpa3]
+    blocks = (
+        "\n  ".join(["network={", f"ssid={ssid.hex()}", "scan_ssid=1", *each])
+        for each in securities
+    )
+    return f"country={network.wifi_country}\nsae_pwe=2\n" + "".join(
+        f"{each}\n}}\n" for each in blocks
     )
