@@ -10,7 +10,8 @@ from firmware_agent.errors import PinBusyError, PinError
 
 DEVICES = Path("/dev")
 # So that one card suits a Pi 3, 4 or 5, this name stands for the chip behind each one's header.
-ANY_PI, PI_CHIPS = "raspberry-pi", ("pinctrl-bcm2835", "pinctrl-bcm2711", "pinctrl-rp1")
+ANY_PI = "raspberry-pi"
+PI_CHIPS = ("pinctrl-bcm2835", "pinctrl-bcm2711", "pinctrl-rp1")
 OUTPUTS = ("buzzer", "ok_light", "alarm_light", "fault_light", "silenced_light", "heartbeat")
 # Both are pulled up. The button grounds its line; a broken wire reads as a moving car.
 INPUTS_ACTIVE_LOW = {"button": True, "car_moving": False}

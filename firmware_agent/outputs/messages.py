@@ -6,12 +6,17 @@ import time
 import uuid
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from firmware_agent.clock import Clock
 
 _TIME_ERROR = 5  # what adjtimex returns while no time server has set the clock
 _TIMEX_BYTES = 512  # more than the kernel's structure on any machine
+HARDWARE_CLOCK = Path("/sys/class/rtc/rtc0/since_epoch")
+_EARLIEST_S = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
+_AGREE_S = 60
 
 
 @dataclass(frozen=True)
@@ -45,16 +50,28 @@ class Stamper:
             "boot": self.boot,
             "seq": seq,
             "id": f"{self.boot}-{seq}",
-            "time": datetime.fromtimestamp(time.time(), UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+            "time": iso_time(datetime.fromtimestamp(time.time(), UTC)),
             "clock_synced": clock_synced(),
         }
         return Message(body, self.clock.now())
 
 
+def iso_time(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
 def clock_synced() -> bool:
-    """Whether the kernel says so. Without a battery clock, a Pi wakes up in the past."""
+    """Whether a time server or a hardware clock has set it. A bare Pi wakes up in the past."""
     adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
-    return (
-        adjtimex is not None
-        and 0 <= adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) < _TIME_ERROR
-    )
+    status = adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) if adjtimex else -1
+    return 0 <= status < _TIME_ERROR or _hardware_clock_agrees()
+
+
+@cache
+def _hardware_clock_agrees() -> bool:
+    """One whose battery is flat starts again from 1970 or 2000, which the system does not take."""
+    try:
+        kept_s = int(HARDWARE_CLOCK.read_text())
+    except (OSError, ValueError):
+        return False
+    return kept_s > _EARLIEST_S and abs(kept_s - time.time()) < _AGREE_S

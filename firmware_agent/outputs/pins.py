@@ -1,14 +1,13 @@
 """The buzzer, lights and button, behind an interface narrow enough to fake."""
 
 import time
-from collections.abc import Callable
 from typing import Protocol
 
 from firmware_agent.alarms.arbiter import Levels
 from firmware_agent.config import Gpio
 from firmware_agent.errors import PinBusyError
 from firmware_agent.outputs.lines import Lines
-from firmware_agent.service.supervision import CLAIM, SOUNDER_VARIABLE, tell
+from firmware_agent.supervision import CLAIM, SOUNDER_VARIABLE, tell
 
 HANDOVER_S = 3.0
 
@@ -29,42 +28,6 @@ class Pins(Protocol):
 
     def close(self) -> None:
         """Turn everything off and let the lines go."""
-
-
-class RecordingPins:
-    """Pins for tests and demonstrations: they remember each change, with its time."""
-
-    def __init__(self, now: Callable[[], float]) -> None:
-        self._now = now
-        self.changes: list[tuple[float, Levels]] = []
-        self.pressed = False
-        self.moving: bool | None = None
-
-    def write(self, levels: Levels) -> None:
-        self.changes.append((self._now(), levels))
-
-    def button_down(self) -> bool:
-        return self.pressed
-
-    def car_moving(self) -> bool | None:
-        return self.moving
-
-    def reclaim(self) -> None:
-        pass
-
-    def problem(self) -> str | None:
-        return None
-
-    def close(self) -> None:
-        self.write(Levels())
-
-    def pulses(self, output: str = "buzzer") -> list[tuple[float, float]]:
-        """When an output went on and off, for each time that it has."""
-        edges_s: list[float] = []
-        for time_s, levels in list(self.changes):
-            if getattr(levels, output) != len(edges_s) % 2:
-                edges_s.append(time_s)
-        return list(zip(edges_s[::2], edges_s[1::2], strict=False))
 
 
 class GpiodPins:

@@ -12,11 +12,14 @@ from firmware_agent.sensing.evidence import LAG_S
 from firmware_agent.sensing.radio.grid import GRID_HZ
 
 # This layout and the order of the states are part of the store's schema.
-STATES = ("warming_up", "breathing", "moving", "apnea", "no_signal", "standby")
+STATES = ("warming_up", "breathing", "moving", "apnea", "no_signal", "standby", "away")
 SECOND = np.dtype(
     [("state", "u1"), ("quality", "u1"), ("rate", "<u2"), ("motion", "<i2", (3, GRID_HZ))]
 )
-HUNDREDTHS, STEPS, UNKNOWN = 100, 32, -32768  # motion is in 32nds of a breath or a millimetre
+# Motion is in 32nds of a breath or a millimetre.
+HUNDREDTHS = 100
+STEPS = 32
+UNKNOWN = -32768
 
 Strip: TypeAlias = NDArray[Any]
 

@@ -10,10 +10,11 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from firmware_agent.alarms.arbiter import Situation
+from firmware_agent.alarms.situation import Situation
 from firmware_agent.outputs.words import (
     PRESENCE,
     STANDBY,
+    answered,
     clock_time,
     meaning,
     period_line,
@@ -21,10 +22,10 @@ from firmware_agent.outputs.words import (
 )
 from firmware_agent.records import (
     Alarm,
+    Answer,
     Event,
     EventKind,
     Floats,
-    Pause,
     Presence,
     Reading,
     Record,
@@ -45,6 +46,7 @@ _STYLES = {
     State.APNEA: "bold red",
     State.NO_SIGNAL: "yellow",
     State.STANDBY: "magenta",
+    State.AWAY: "magenta",
 }
 
 
@@ -81,14 +83,16 @@ class Terminal:
                 return Text(f"{who}ALARM {record.kind}{level}, {what}", "bold red")
             case Alarm():
                 return Text(f"{who}{record.kind} ended", "green")
-            case Pause():
+            case Event(kind=EventKind.PAUSE):
                 return Text(f"{who}a pause of {record.duration_s:.0f} s", "yellow")
-            case Event() if record.kind is not EventKind.PAUSE:
+            case Event():
                 return Text(f"{who}{record.kind} for {record.duration_s:.0f} s", "yellow")
             case Standby():
                 return Text(who + STANDBY[record.active].lower(), "magenta")
             case Presence():
                 return Text(who + PRESENCE[record.in_bed].lower())
+            case Answer():
+                return Text(who + answered(record.by, record.who))
             case Trip():
                 return Text(f"{who}trip ended: {period_line(as_json_object(record))}")
             case Summary() if not self._console.is_interactive:

@@ -26,7 +26,9 @@
   function setUp(section) {
     const data = JSON.parse(section.querySelector("script").textContent);
     const holder = section.querySelector(".plots");
-    const zero = data.clock_s ?? 0;
+    // The clocks may change in the night.
+    const added = (t) => data.clocks.filter(([from]) => from <= Math.max(t, 0)).pop()?.[1] ?? 0;
+    const zero = added(0);
     const rate = decoded(data.rate);
     const whole = rate[0].length;
     const colours = {};
@@ -71,7 +73,7 @@
         const first = Math.ceil((min + zero) / step) * step - zero;
         return Array.from({ length: Math.floor((max - first) / step) + 1 }, (_, n) => first + n * step);
       };
-      const values = (plot, ticks, axis, space, step) => ticks.map((t) => clock(t + zero, step < 60, data.clock_s !== null));
+      const values = (plot, ticks, axis, space, step) => ticks.map((t) => clock(t + added(t), step < 60, data.clocks.length > 0));
       const zoom = (plot) => {
         const { left, width } = plot.select;
         if (width > 4) show(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
@@ -89,6 +91,25 @@
         hooks: { drawAxes: [shade], setSelect: [zoom] },
       };
       plots.push(new uPlot(options, columns, holder));
+      followTouches(plots.at(-1).over);
+    }
+
+    // One finger moves the chart, and two zoom it: the times under them stay under them.
+    function followTouches(area) {
+      const shares = ({ touches }) => {
+        const { left, width } = area.getBoundingClientRect();
+        return Array.from(touches, (touch) => (touch.clientX - left) / width).slice(0, 2);
+      };
+      let held = [];
+      const hold = (event) => (held = shares(event).map((share) => view[0] + share * (view[1] - view[0])));
+      area.style.touchAction = "pan-y";
+      area.addEventListener("touchstart", hold, { passive: true });
+      area.addEventListener("touchend", hold, { passive: true });
+      area.addEventListener("touchmove", (event) => {
+        const [first, second] = shares(event);
+        const span = held.length > 1 && second !== first ? Math.abs((held[1] - held[0]) / (second - first)) : view[1] - view[0];
+        if (held.length) show(held[0] - first * span, held[0] + (1 - first) * span);
+      }, { passive: true });
     }
 
     // The scale never shrinks below a breath, so a pause looks flat.
@@ -119,5 +140,6 @@
     addEventListener("afterprint", () => fit(holder.clientWidth));
   }
 
+  document.getElementById("print").addEventListener("click", () => print());
   document.querySelectorAll("section").forEach(setUp);
 }

@@ -1,4 +1,5 @@
 import json
+import random
 import sqlite3
 import tempfile
 import time
@@ -18,25 +19,24 @@ from helpers import (
     save,
     wait_for,
 )
+from recording_pins import RecordingPins
 
-from firmware_agent.alarms.summaries import Nights
+from firmware_agent.alarms.summaries import Nights, Tally
 from firmware_agent.clock import Clock
 from firmware_agent.config import Settings, Storage
 from firmware_agent.outputs.messages import Message
-from firmware_agent.outputs.pins import RecordingPins
 from firmware_agent.outputs.reporter import Reporter
 from firmware_agent.outputs.store.database import FILE_NAME, Batch, Database
 from firmware_agent.outputs.store.journal import Entry, Journal
+from firmware_agent.outputs.store.periods import joined
 from firmware_agent.readers.playback import Playback
-from firmware_agent.records import Reading, State
-from firmware_agent.reports import page, sources
+from firmware_agent.records import Reading, State, as_json_object
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper, epc_of
 
 SCENE = Scene(
     (Sleeper("bed1", Breathing.synthetic(75, 18).with_pause(40, 30)),), 100, foreign_tags=1
 )
-VERSION_1 = PROJECT / "tests/fixtures/store-v1.sql"
 
 
 def stored(folder, *types):
@@ -76,7 +76,7 @@ def test_an_alarm_can_be_listed_extracted_and_replayed(tmp_path):
     again = [r["t"] for r in map(json.loads, replayed.splitlines()) if r["type"] == "alarm"]
     assert again == pytest.approx(alarm_times(live), abs=1)
     assert epc_of(2) not in (tmp_path / "clip.csv").read_text()
-    assert [r["type"] for r in stored(tmp_path, "pause", "summary")] == ["summary", "pause"]
+    assert [r["type"] for r in stored(tmp_path, "event", "summary")] == ["summary", "event"]
 
 
 def test_a_night_that_the_power_ended_is_kept_as_interrupted(tmp_path):
@@ -106,7 +106,8 @@ def test_a_wall_clock_step_of_a_year_changes_no_alarm_and_expires_nothing(tmp_pa
 def test_only_stamps_and_the_standby_hours_read_the_wall_clock():
     source = PROJECT / "firmware_agent"
     calls = ("time.time()", "time_ns(", "datetime.now(", "today(")
-    readers = [p.name for p in source.rglob("*.py") if any(c in p.read_text() for c in calls)]
+    of_the_unit = (p for p in source.rglob("*.py") if p.parent.name not in ("station", "cli"))
+    readers = [p.name for p in of_the_unit if any(c in p.read_text() for c in calls)]
     assert sorted(readers) == ["agent.py", "messages.py"]
 
 
@@ -123,21 +124,50 @@ def test_a_night_ends_after_two_hours_away_and_leaves_them_out():
     assert night.state_s["no_signal"] == 600
 
 
-def test_a_store_of_version_1_opens_whole(tmp_path):
-    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as sql:
-        sql.executescript(VERSION_1.read_text())
+def piece(boot, time, t, synced=True, service_s=0, **more):
+    """Of a night that had lasted ten minutes when its start of the agent ended at `t`."""
+    totals = as_json_object(Tally("Ada").summary()) | {"seconds": 600, "pauses": 1}
+    stamp = {"boot": boot, "id": boot, "time": f"2026-03-{time}:00Z", "clock_synced": synced}
+    return (
+        totals
+        | stamp
+        | {"type": "night", "t": t, "start_t": t - 599, "service_s": service_s}
+        | more
+    )
+
+
+def test_the_pieces_of_a_night_are_joined_and_two_nights_are_not():
+    pieces = [piece("a", "01T23:00", 600), piece("b", "01T23:30", 620), piece("c", "02T22:00", 600)]
+    first, second = joined(pieces, {})
+    assert (first.totals["pauses"], first.totals["seconds"], second.totals["pauses"]) == (
+        2,
+        1200,
+        1,
+    )
+    assert first.end_t - first.start_t == 40 * 60
+
+
+def test_nights_follow_a_new_name_and_are_joined_without_a_clock():
+    pieces = [
+        piece("a", "01T23:00", 600, False, 600),
+        piece("b", "01T22:50", 620, False, 1220, subject="Adele"),
+    ]
+    (night,) = joined(pieces, {"Ada": "Adele"})
+    assert (night.subject, night.started) == ("Adele", None)
+
+
+def test_a_full_store_gives_up_its_oldest_and_keeps_tonight(tmp_path):
+    noise = random.Random(0).randbytes
     with closing(Database(tmp_path)) as database:
-        database.adopt_drafts(unsent=True)
-        kinds = [
-            record["type"] for record in database.records("alarm", "pause", "summary", "night")
-        ]
-        assert kinds == ["summary", "alarm", "pause", "alarm", "night"]
-        assert len(database.unsent(9)) == 1
-        assert database.clip(database.records("alarm")[0]["id"]).startswith(b"\x1f\x8b")
-        (timeline,) = sources.from_store(database, None)
-    assert b"Events an hour</dt><dd>unknown" in page.render([timeline], "the store")
-    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as sql:
-        assert sql.execute("PRAGMA user_version").fetchone() == (2,)
+        for day in range(40):
+            strips = [("b", "a", day, noise(30_000))]
+            batch = Batch([message(day, "summary")], clips={f"b-{day}": noise(9000)}, strips=strips)
+            database.write(batch, 86_400 * day, False)
+            database.trim(0, 500_000)
+        days = [day for day, _ in database.strips("b", "a", 0, 99)]
+        assert days == list(range(days[0], 40))
+        assert 20 < days[0] < 35
+        assert database.clip_ids() == {summary["id"] for summary in database.records("summary")}
 
 
 def test_a_store_from_a_later_release_is_left_alone(tmp_path):

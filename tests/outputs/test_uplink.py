@@ -4,17 +4,19 @@ import json
 import os
 import random
 import signal
+import socketserver
 import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
+from threading import Thread
 
 import pexpect
 import pytest
 from broker import Broker, free_port, require
 from helpers import COMMAND, PROJECT, breathwatch, wait_for
 
-from firmware_agent.alarms.arbiter import Situation
+from firmware_agent.alarms.situation import Situation
 from firmware_agent.alarms.summaries import Tally
 from firmware_agent.clock import Clock
 from firmware_agent.config import Settings, Uplink
@@ -73,7 +75,9 @@ def test_every_message_says_who_sent_it_when_and_how_late(broker):
     }
     assert len({body["seq"] for body in bodies}) == len(bodies)
     status = on(heard, "status")[-2]
-    assert status["alarms"] == [{"subject": "Zoë", "kind": "apnea", "level": None}]
+    assert status["alarms"] == [
+        {"subject": "Zoë", "kind": "apnea", "level": None, "cause": None, "since_t": 5}
+    ]
     assert {"version", "reads_per_s", "temperature_c", "under_voltage"} <= set(status["health"])
     late_comer = broker.listen("breathwatch/#")
     assert [payload["online"] for _, payload in wait_for(lambda: late_comer)] == [False]
@@ -303,6 +307,21 @@ def test_a_client_certificate_must_be_the_right_one_and_so_must_the_host_name(ke
             connect(url.replace("127.0.0.1", "localhost"), "bed-1")
 
 
+def test_a_certificate_made_as_the_broker_s_manual_says_is_accepted(tmp_path):
+    """It lacks the extensions that Python 3.13 asks for by default."""
+    for words in (
+        "req -new -x509 -extensions v3_ca -nodes -subj /CN=house -keyout ca.key -out ca.crt",
+        "req -new -nodes -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        command = [require("openssl"), *words.split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    options = f"allow_anonymous true\ncertfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
+    with Broker(tmp_path, options) as broker:
+        uplink = Uplink(url=f"mqtts://localhost:{broker.port}", ca_file=tmp_path / "ca.crt")
+        Connection(uplink, print).close()
+
+
 def test_failed_connections_leak_no_descriptor():
     settings = Uplink(url=f"mqtt://127.0.0.1:{free_port()}")
     before = len(os.listdir("/proc/self/fd"))  # noqa: PTH208
@@ -370,3 +389,32 @@ def test_watch_rings_tells_of_a_lost_unit_and_keeps_name_and_kind_at_80_columns(
             screen.expect("\a")
             screen.expect(f"{name}[^\n]*online[^\n]*Zoë apnea")
         screen.expect(f"{name} is offline")
+
+
+def test_watch_rings_again_and_again_for_an_alarm_that_began_before_it(broker):
+    heard = broker.listen("breathwatch/+/status")
+    with unit(broker.url) as report:
+        report(apnea(1))
+        wait_for(lambda: any(status["alarms"] for _, status in heard))
+        call = [*COMMAND[1:], "watch", broker.url]
+        with closing(pexpect.spawn(COMMAND[0], call, encoding="utf-8")) as screen:
+            assert [screen.expect("\a") for _ in range(2)] == [0, 0]
+
+
+def test_watch_says_when_it_may_not_read():
+    class Refusing(socketserver.StreamRequestHandler):
+        """Accepts the connection, and refuses each subscription as not authorized."""
+
+        def handle(self):
+            while header := self.rfile.read(2):
+                body = self.rfile.read(header[1])
+                if header[0] == 0x10:
+                    self.wfile.write(bytes.fromhex("20 03 00 00 00"))
+                elif header[0] == 0x82:
+                    self.wfile.write(bytes.fromhex(f"90 04 {body[:2].hex()} 00 87"))
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Refusing) as server:
+        Thread(target=server.handle_request, daemon=True).start()
+        done = breathwatch("watch", f"mqtt://127.0.0.1:{server.server_address[1]}", "--seconds", 3)
+    assert done.returncode == 1
+    assert "refuse" in done.stderr

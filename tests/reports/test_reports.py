@@ -1,14 +1,21 @@
 import csv
 import re
+import shutil
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyedflib
 import pytest
+from flask import Flask
 from helpers import breathwatch, read_file, reads_of, report_through, save
 
 from firmware_agent.config.file import load_settings
 from firmware_agent.monitor import Monitor
-from firmware_agent.records import Alarm, Kind, Pause, Reading, State, Trip
+from firmware_agent.outputs.messages import Message
+from firmware_agent.outputs.store.database import Batch, Database
+from firmware_agent.records import Alarm, Event, Kind, Reading, State, Trip
 from firmware_agent.reports import page, sources, table
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
@@ -38,6 +45,11 @@ def make(command, night, stored, output):
     )
     assert result.returncode == 0, result.stderr
     return output
+
+
+@pytest.fixture(params=[390, 1280], ids=["phone", "desktop"])
+def tab(request, phones):
+    return phones(request.param)
 
 
 def figures(tab):
@@ -85,7 +97,7 @@ def test_the_page_the_list_the_report_and_both_exports_agree(night, tmp_path):
         assert sum(text.startswith("Alarm") for text in texts) == int(tiles["Alarms"]) == 2
         told[stored] = tiles
     assert told[True] == told[False]
-    (listed,) = nights._listed(load_settings(config).storage.directory)
+    (listed,) = map(nights.listed, nights.stored(load_settings(config).storage.directory, {}))
     assert listed["text"] in breathwatch("report", "--config", config, "--list").stdout
     assert told[True]["Monitored"] in listed["text"]
     assert "pauses 1, alarms 2" in listed["text"]
@@ -98,6 +110,38 @@ def test_a_recordings_date_reaches_the_edf(night, tmp_path):
     path = make("export", (recording, night[1]), False, tmp_path / "dated.edf")
     with pyedflib.EdfReader(str(path)) as edf:
         assert edf.getStartdatetime().timestamp() == pytest.approx(1_740_000_000, abs=1)
+
+
+def test_local_times_across_daylight_saving_invent_no_hour(night, tmp_path, monkeypatch):
+    monkeypatch.setenv("TZ", "Europe/Berlin")
+    began = datetime(2026, 3, 29, 0, 59, 30, tzinfo=UTC)
+    header, *rows = night[0].read_text().splitlines()
+    lines = [header.replace("time_s", "timestamp")]
+    for time_s, rest in (row.split(",", 1) for row in rows):
+        if float(time_s) < 60:
+            local = (began + timedelta(seconds=float(time_s))).astimezone(ZoneInfo("Europe/Berlin"))
+            lines.append(f"{local:%Y-%m-%d %H:%M:%S.%f},{rest}")
+    (recording := tmp_path / "local.csv").write_text("\n".join(lines))
+    exported = make("export", (recording, night[1]), False, tmp_path / "out.csv").read_text()
+    assert len(exported.splitlines()) < 65
+    assert set(re.findall(r"(\d\d:\d\d):\d\d", exported)) == {"01:59", "03:00"}
+
+
+def test_the_page_reaches_every_night_and_names_its_export_by_person_and_date(night, tmp_path):
+    shutil.copytree(load_settings(night[1]).storage.directory, tmp_path, dirs_exist_ok=True)
+    with closing(Database(tmp_path)) as database:
+        (tonight,) = database.records("night")
+        first = datetime(2025, 1, 1, 12, tzinfo=UTC)
+        for day in range(40):
+            time = (first + timedelta(days=day)).isoformat()
+            stamp = {"id": f"b{day}-1", "boot": f"b{day}", "time": time, "clock_synced": True}
+            database.write(Batch([Message(tonight | stamp | {"subject": "Ada"}, 0)]), 0, False)
+    app = Flask(__name__)
+    app.register_blueprint(nights.routes(tmp_path, dict))
+    listed = [row for row in app.test_client().get("/history.json").json if row["who"] == "Ada"]
+    assert len(listed) == 40
+    export = app.test_client().get("/nights/b0-1.csv")
+    assert "Ada 2025-01-01" in export.headers["Content-Disposition"]
 
 
 def test_a_trips_page_has_the_baseline_and_the_warnings(tab, tmp_path):
@@ -122,7 +166,10 @@ def test_ten_hours_with_an_alarm_a_minute_stay_under_5_mb():
             Reading(t, NAME, state, rng.uniform(10, 20), 0.9, motion=rng.normal(size=(3, 10)))
         )
         if t % 60 in (45, 59):
-            records += [Alarm(t, NAME, Kind.APNEA, t % 60 == 45), Pause(t, NAME, t - 30, 30)]
+            records += [
+                Alarm(t, NAME, Kind.APNEA, t % 60 == 45),
+                Event(t, NAME, "pause", t - 30, 30),
+            ]
     html = page.render(sources.from_records(SCENE.settings(), records), "a")
     assert html.count(b"<figure") == 600
     assert len(html) < 5e6

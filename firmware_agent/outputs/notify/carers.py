@@ -2,42 +2,57 @@
 
 import logging
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from threading import Event, Thread
 from typing import Self
 
 from firmware_agent.clock import Clock
-from firmware_agent.config import Notify, Settings
+from firmware_agent.config import Notify
 from firmware_agent.errors import NotifyError
-from firmware_agent.outputs.notify.notices import Notices
-from firmware_agent.outputs.notify.service import Service
-from firmware_agent.outputs.uplink.names import device_name
-from firmware_agent.records import Alarm, Record, Standby
+from firmware_agent.outputs.notify.notices import Episode, Notices
+from firmware_agent.outputs.notify.service import PartlySentError, Service
+from firmware_agent.records import Alarm, Answer, Record, Standby
 
 log = logging.getLogger(__name__)
 
-TICK_S, RETRY_S = 0.1, 5.0
+TICK_S = 0.1
 MAX_WAITING = 1000
 
 
 class Carers:
-    def __init__(self, settings: Settings, clock: Clock) -> None:
-        self._stop, device = Event(), device_name(settings)
-        self._contacts = [
-            _Contact(contact, number, device, clock, self._stop)
-            for number, contact in enumerate(settings.notify, 1)
-        ]
+    def __init__(self, device: str, clock: Clock, unended: Sequence[Alarm] = ()) -> None:
+        """`unended` are the alarms that the last start told of, and never of their end."""
+        self._device = device
+        self._clock = clock
+        self._unended = unended
+        self._contacts: list[_Contact] = []
 
     def __enter__(self) -> Self:
-        for contact in self._contacts:
-            Thread(target=contact.run, name="notify", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop.set()
+        for contact in self._contacts:
+            contact.stop.set()
+
+    def choose(self, contacts: Sequence[Notify], active: Iterable[Alarm] = ()) -> None:
+        """Those who stay go on as they were. A new one is told of the `active` alarms."""
+        leaving = list(self._contacts)
+        staying = []
+        for number, settings in enumerate(contacts, 1):
+            if contact := next((each for each in leaving if each.settings == settings), None):
+                leaving.remove(contact)
+            else:
+                contact = _Contact(settings, number, self._device, self._clock, self._unended)
+                contact.waiting.extend((alarm, self._clock.now()) for alarm in active)
+                Thread(target=contact.run, name="notify", daemon=True).start()
+            staying.append(contact)
+        for contact in leaving:
+            contact.stop.set()
+        self._contacts = staying
+        self._unended = ()
 
     def tell(self, records: Sequence[Record], now_s: float) -> None:
-        news = [(record, now_s) for record in records if isinstance(record, Alarm | Standby)]
+        news = [(each, now_s) for each in records if isinstance(each, Alarm | Standby | Answer)]
         for contact in self._contacts:
             contact.waiting.extend(news)
 
@@ -48,32 +63,42 @@ class Carers:
 
 class _Contact:
     def __init__(
-        self, contact: Notify, number: int, device: str, clock: Clock, stop: Event
+        self, settings: Notify, number: int, device: str, clock: Clock, unended: Sequence[Alarm]
     ) -> None:
+        self.settings = settings
         self.waiting: deque[tuple[Record, float]] = deque(maxlen=MAX_WAITING)
         self.problem: str | None = None
-        self._notices, self._clock, self._stop = Notices(contact, device), clock, stop
-        self._service: Service | None = None
-        try:
-            self._service = Service(contact, number)
-        except NotifyError as error:
-            self._report(str(error))
+        self.stop = Event()
+        self._number = number
+        self._clock = clock
+        self._notices = Notices(settings, device)
+        for alarm in unended:
+            self._notices.resume(alarm, clock.now())
 
     def run(self) -> None:
-        while self._service and not self._clock.wait(self._stop, TICK_S):
+        try:
+            service = Service(self.settings, self._number)
+        except NotifyError as error:
+            self._report(str(error))
+            return
+        while not self._clock.wait(self.stop, TICK_S):
             while self.waiting:
                 self._notices.hear(*self.waiting.popleft())
             if episode := self._notices.due(self._clock.now()):
-                notice = self._notices.notice(episode, self._clock.now())
-                try:
-                    self._service.send(notice)
-                except Exception as error:  # a plug-in's own error might quote the address
-                    known = isinstance(error, NotifyError)
-                    self._report(str(error) if known else f"{self._service.label} failed")
-                    self._clock.wait(self._stop, RETRY_S)
-                else:
-                    self._notices.sent(episode, notice, self._clock.now())
-                    self.problem = None
+                self._send(service, episode)
+
+    def _send(self, service: Service, episode: Episode) -> None:
+        try:
+            service.send(self._notices.notice(episode, self._clock.now()))
+            self.problem = None
+        except PartlySentError as error:
+            self._report(str(error))
+        except Exception as error:  # a plug-in's own error might quote the address
+            known = isinstance(error, NotifyError)
+            self._report(str(error) if known else f"{service.label} failed")
+            self._notices.failed(episode, self._clock.now())
+            return
+        self._notices.sent(episode, self._clock.now())
 
     def _report(self, problem: str) -> None:
         if problem != self.problem:

@@ -3,29 +3,29 @@
 import logging
 import math
 from threading import Event, Thread
-from typing import Self
 
 from firmware_agent.clock import Clock
 from firmware_agent.config import Heartbeat
 
 log = logging.getLogger(__name__)
 
-FRESH_S, TICK_S = 3.0, 0.5
+FRESH_S = 3.0
+TICK_S = 0.5
 ANSWER_S = RETRY_S = 10.0
 
 
 class Pinger:
     def __init__(self, settings: Heartbeat, clock: Clock) -> None:
         self.problem: str | None = None
-        self._settings, self._clock = settings, clock
+        self._settings = settings
+        self._clock = clock
         self._worked_s = -math.inf
         self._stop = Event()
 
-    def __enter__(self) -> Self:
+    def start(self) -> None:
         Thread(target=self._run, name="heartbeat", daemon=True).start()
-        return self
 
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._stop.set()
 
     def working(self) -> None:
@@ -37,7 +37,9 @@ class Pinger:
         while not self._clock.wait(self._stop, wait_s):
             wait_s = TICK_S
             if self._clock.now() - self._worked_s <= FRESH_S:
-                wait_s = self._settings.every_s if self._call() else RETRY_S
+                began_s = self._clock.now()
+                period_s = self._settings.every_s if self._call() else RETRY_S
+                wait_s = began_s + period_s - self._clock.now()
 
     def _call(self) -> bool:
         import requests
@@ -46,9 +48,12 @@ class Pinger:
             url = self._settings.url.get_secret_value()
             with requests.get(url, timeout=ANSWER_S, stream=True) as answer:
                 trouble = None if answer.ok else f"status {answer.status_code}"
+                # Healthchecks gives status 200 for a check that it does not have.
+                if next(answer.iter_content(64), b"").startswith(b"OK (not found)"):
+                    trouble = "the service has no such check"
         except Exception as error:  # its text holds the address, which is a secret
             trouble = type(error).__name__
-        problem = trouble and f"the call failed ({trouble}); check heartbeat.url and the network"
+        problem = trouble and f"the call failed ({trouble}); check its address and the network"
         if problem and problem != self.problem:
             log.warning("heartbeat: %s", problem)
         self.problem = problem

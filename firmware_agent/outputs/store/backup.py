@@ -1,24 +1,33 @@
-"""The settings and the store as one zip file, and back."""
+"""All that a new card needs as one zip file, and back."""
 
 import shutil
 import sqlite3
 import zipfile
 import zlib
-from contextlib import closing, suppress
+from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from firmware_agent.errors import StoreError
 from firmware_agent.outputs.store.database import FILE_NAME, Database
 
 SETTINGS_NAME = "breathwatch.toml"
-MAX_MB = 1000  # of a backup, and of the store inside it
-MAX_SETTINGS_BYTES = 64 * 1024
+MAX_MB = 4000  # of a backup, and of the store inside it
+MAX_TEXT_BYTES = 256 * 1024  # of all the other files together
 NOT_A_BACKUP = "this is no whole backup of a breathwatch unit; choose the file that it gave you"
 
 
-def write_backup(settings_text: str, store: Path | None, target: Path) -> None:
+class Unpacked(NamedTuple):
+    texts: dict[str, str]  # by name: the settings, certificates and a driver's baselines
+    store: Path | None  # the folder that holds it
+
+
+def write_backup(texts: Mapping[str, str], store: Path | None, target: Path) -> None:
+    target.touch(0o600)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(SETTINGS_NAME, settings_text)
+        for name, text in texts.items():
+            archive.writestr(name, text)
         if store and (store / FILE_NAME).exists():
             copy = target.with_suffix(".sqlite")
             with closing(Database(store, read_only=True)) as database:
@@ -27,16 +36,19 @@ def write_backup(settings_text: str, store: Path | None, target: Path) -> None:
             copy.unlink()
 
 
-def unpack_backup(source: Path, folder: Path) -> tuple[str, Path | None]:
-    """The settings' text, and the store, which is checked and left in `folder`."""
+def unpack_backup(source: Path, folder: Path) -> Unpacked:
+    """The store is checked, brought up to date and left in `folder`."""
     try:
         with zipfile.ZipFile(source) as archive:
             sizes = {info.filename: info.file_size for info in archive.infolist()}
-            if sizes[SETTINGS_NAME] > MAX_SETTINGS_BYTES or sum(sizes.values()) > MAX_MB * 10**6:
+            store_bytes = sizes.pop(FILE_NAME, None)
+            if SETTINGS_NAME not in sizes or sum(sizes.values()) > MAX_TEXT_BYTES:
+                raise StoreError(NOT_A_BACKUP)
+            if (store_bytes or 0) > MAX_MB * 10**6:
                 raise StoreError(f"this backup unpacks to over {MAX_MB} MB; choose another")
-            text = archive.read(SETTINGS_NAME).decode()
-            if FILE_NAME not in sizes:
-                return text, None
+            texts = {name: archive.read(name).decode() for name in sizes}
+            if store_bytes is None:
+                return Unpacked(texts, None)
             with archive.open(FILE_NAME) as packed, (folder / FILE_NAME).open("wb") as file:
                 shutil.copyfileobj(packed, file)
         with closing(Database(folder)) as database:
@@ -46,14 +58,13 @@ def unpack_backup(source: Path, folder: Path) -> tuple[str, Path | None]:
         raise StoreError(NOT_A_BACKUP) from None
     except (RuntimeError, OSError) as error:
         raise StoreError(f"the backup cannot be unpacked ({error}); check the disk") from None
-    return text, folder / FILE_NAME
+    return Unpacked(texts, folder)
 
 
-def put_in_place(restored: Path, store: Path) -> None:
-    """While no agent writes. The store that it replaces is kept beside it."""
-    for suffix in ("-wal", "-shm", ""):
-        kept = store / f"before-restore.sqlite{suffix}"
-        kept.unlink(missing_ok=True)
-        with suppress(FileNotFoundError):
-            (store / f"{FILE_NAME}{suffix}").rename(kept)
-    restored.rename(store / FILE_NAME)
+def add_nights(restored: Path, store: Path) -> None:
+    """In one transaction, so a power cut leaves all or none. The agent may go on writing."""
+    try:
+        with closing(Database(restored)) as theirs, closing(Database(store)) as ours:
+            ours.merge(theirs)
+    except sqlite3.Error as error:
+        raise StoreError(f"the nights cannot be added ({error}); check the disk") from None

@@ -3,6 +3,7 @@
 import gzip
 import json
 import logging
+import shutil
 import sqlite3
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -13,19 +14,19 @@ from threading import Event, Thread
 from firmware_agent.config import Storage
 from firmware_agent.errors import StoreError
 from firmware_agent.outputs.messages import Message
+from firmware_agent.outputs.store.clips import RAW
 from firmware_agent.outputs.store.database import FILE_NAME, Batch, Database, StoredStrip
 from firmware_agent.outputs.store.disk import IN_MEMORY, in_memory
-from firmware_agent.readers.writer import HEADER, csv_rows
+from firmware_agent.readers.recordings.writer import HEADER, csv_rows
 from firmware_agent.records import Reads
 
 log = logging.getLogger(__name__)
 
-BATCH_S = 300  # what a power cut can lose of summaries; an alarm is written at once
-AT_ONCE = ("alarm", "night", "trip", "standby")
 MAX_WAITING = 2000  # over a day of records, while the disk blocks or fails
 MAX_WAITING_CLIPS = 8
 RESTORED = 15_000
 CLOSE_S = 5.0
+SPARE_BYTES = 200 * 10**6
 _CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -42,16 +43,16 @@ class Entry:
 
 class Journal:
     def __init__(self, settings: Storage, restore: Callable[[list[Message]], None] | None) -> None:
-        """`restore` gets what earlier starts left unsent. Without it, nothing awaits sending."""
+        """`restore` gets what earlier starts left unsent."""
         self._settings = settings
         self._restore = restore
-        self._has_uplink = restore is not None
+        self.has_uplink = False  # without one, nothing awaits sending
         self._entries: deque[Entry] = deque(maxlen=MAX_WAITING)
         self._clips: deque[tuple[str, Reads]] = deque(maxlen=MAX_WAITING_CLIPS)
         self._sent: deque[str] = deque(maxlen=RESTORED)
         self._batch = Batch()
         self._database: Database | None = None
-        self._earlier_s = self._t = self._written_t = 0
+        self._earlier_s = self._t = 0
         self._opened = self._closing = False
         self._news = Event()
         self._thread = Thread(target=self._run, name="store", daemon=True)
@@ -80,35 +81,32 @@ class Journal:
         while not closing:
             self._news.wait()
             self._news.clear()
-            closing, urgent = self._closing, False
+            closing = self._closing
             while self._entries:
-                urgent |= self._take(self._entries.popleft())
-            urgent |= self._take_clips()
-            if urgent or closing or self._t - self._written_t >= BATCH_S:
-                self._write()
+                self._take(self._entries.popleft())
+            self._take_clips()
+            self._write()  # a summary comes each minute, so a power cut loses no more
         self._drop_database()
 
-    def _take(self, entry: Entry) -> bool:
-        batch, self._t = self._batch, entry.t
+    def _take(self, entry: Entry) -> None:
+        batch = self._batch
+        self._t = entry.t
         batch.messages += entry.messages
         if len(batch.messages) > MAX_WAITING:
             summaries = (m for m in batch.messages if m.type == "summary")
             batch.messages.remove(next(summaries, batch.messages[0]))
         batch.strips = [*batch.strips, *entry.strips][-MAX_WAITING:]
         batch.drafts = batch.drafts if entry.drafts is None else entry.drafts
-        # A trip is always ended by a power cut, so its draft is kept fresh.
-        driving = any(draft.type == "trip" for draft in entry.drafts or ())
-        return driving or any(m.type in AT_ONCE for m in entry.messages)
 
-    def _take_clips(self) -> bool:
-        clips, waiting = self._batch.clips, len(self._clips)
+    def _take_clips(self) -> None:
+        clips = self._batch.clips
+        waiting = len(self._clips)
         for alarm_id, reads in (self._clips.popleft() for _ in range(waiting)):
-            clips[alarm_id] = gzip.compress((HEADER + csv_rows(reads)).encode())
+            header = "" if alarm_id.startswith(RAW) else HEADER
+            clips[alarm_id] = gzip.compress((header + csv_rows(reads)).encode())
         self._batch.clips = dict(list(clips.items())[-MAX_WAITING_CLIPS:])
-        return waiting > 0
 
     def _write(self) -> None:
-        self._written_t = self._t
         self._batch.sent.update(self._sent.popleft() for _ in range(len(self._sent)))
         for _ in range(2):  # the second time, into a new file
             try:
@@ -125,9 +123,12 @@ class Journal:
     def _commit(self) -> None:
         database = self._database or self._open()
         service_s = self._earlier_s + self._t
-        database.write(self._batch, service_s, self._has_uplink)
+        database.write(self._batch, service_s, self.has_uplink)
         self._batch = Batch()
-        database.trim(service_s - self._settings.keep_days * 86_400, self._settings.max_mb * 10**6)
+        room_bytes = database.path.stat().st_size + shutil.disk_usage(database.path).free
+        # On a small card the oldest gives way, so that tonight and the settings can be written.
+        most_bytes = min(self._settings.max_mb * 10**6, max(room_bytes - SPARE_BYTES, SPARE_BYTES))
+        database.trim(service_s - self._settings.keep_days * 86_400, most_bytes)
         if self.problem and self.problem.startswith("cannot"):
             log.info("store: working again")
             self.problem = None
@@ -135,11 +136,11 @@ class Journal:
             self._report(f"{self._settings.directory} {IN_MEMORY}")
 
     def _open(self) -> Database:
-        self._settings.directory.mkdir(parents=True, exist_ok=True)
+        self._settings.directory.mkdir(0o700, parents=True, exist_ok=True)
         self._database = database = Database(self._settings.directory)
         self._earlier_s = max(database.service_s() - self._t, self._earlier_s)
         if not self._opened:
-            database.adopt_drafts(self._has_uplink)
+            database.adopt_drafts(self.has_uplink)
             if self._restore:
                 self._restore(database.unsent(RESTORED))
             self._opened = True

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable
-from threading import Lock
+from threading import Event, Lock
 
 from firmware_agent.outputs.messages import Message
 
 MAX_EACH = 5000  # of each rank; three and a half days of one person's minute summaries
-_RANKS = {"alarm": 0, "summary": 2}
+_RANKS = {"alarm": 0, "answer": 0, "summary": 2}
 
 
 class Outbox:
@@ -16,6 +16,7 @@ class Outbox:
     def __init__(self) -> None:
         self._ranks: list[deque[Message]] = [deque(maxlen=MAX_EACH) for _ in range(3)]
         self._lock = Lock()
+        self.restored = Event()
 
     def __len__(self) -> int:
         return sum(map(len, self._ranks))
@@ -32,6 +33,7 @@ class Outbox:
                 rank.clear()
             for message in (*earlier, *waiting):
                 self._rank_of(message).append(message)
+        self.restored.set()
 
     def first(self) -> Message | None:
         with self._lock:
