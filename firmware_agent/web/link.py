@@ -1,18 +1,24 @@
 """The page's line to the agent."""
 
+import contextlib
 import time
 from threading import Lock
 from typing import Any
 
-from firmware_agent.service import control
+from firmware_agent import control
+from firmware_agent.clock import use_time_zone
+from firmware_agent.errors import AgentAbsentError
 
-FRESH_S, POLL_ANSWER_S = 0.2, 2.0
+FRESH_S = 0.2
+POLL_ANSWER_S = 1.5
 
 
 class Link:
     def __init__(self, name: str) -> None:
-        self._name, self._lock = name, Lock()
+        self._name = name
+        self._lock = Lock()
         self._kept: dict[str, tuple[float, Any]] = {}
+        self._access: dict[str, Any] | None = None
 
     def ask(self, what: str, **arguments: Any) -> Any:
         try:
@@ -25,6 +31,21 @@ class Link:
         with self._lock:
             asked_s, answer = self._kept.get(what, (-FRESH_S, None))
             if time.monotonic() - asked_s >= FRESH_S:
-                asked_s, answer = time.monotonic(), control.ask(self._name, what, POLL_ANSWER_S)
-                self._kept[what] = asked_s, answer
-            return answer
+                answer = None
+                with contextlib.suppress(AgentAbsentError):
+                    answer = control.ask(self._name, what, POLL_ANSWER_S)
+                self._kept[what] = time.monotonic(), answer
+        if answer is None:
+            raise AgentAbsentError("The unit does not answer.")
+        return answer
+
+    def access(self) -> dict[str, Any]:
+        """While the agent hangs, the last password holds and nothing is open."""
+        try:
+            self._access = access = self.poll("access")
+        except AgentAbsentError:
+            if self._access is None:
+                raise
+            return self._access | {"open": False, "recovering": False}
+        use_time_zone(access["time_zone"])
+        return dict(access)

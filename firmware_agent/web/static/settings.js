@@ -1,52 +1,72 @@
-import { ask, byId, element, on, restore, save, say, settled } from "/common.js";
+// The settings and the tests. Only what has been typed is sent, so another phone's changes stay.
 
-const TYPES = { number: "number", text: "text", time: "time", secret: "password" };
-let fields = [];
+import { ask, change } from "/api.js";
+import { Backup, Bundle } from "/backup.js";
+import { link, useDraft, usePoll } from "/hooks.js";
+import { html, useState } from "/vendor/htm-preact.js";
+import { Awaited, Button, Check, Field, Form, Screen, numberOf } from "/widgets.js";
 
-function input(field) {
-  const secret = field.kind === "secret";
-  const box = element("input", { name: field.key, type: TYPES[field.kind], step: "any", autocomplete: secret ? "new-password" : "off" });
-  box.value = secret ? "" : (field.value ?? "");
-  box.placeholder = secret && field.value ? "Set. Type here to replace it." : "";
-  const label = element("label", {}, field.label, box, element("small", {}, field.hint));
-  if (!secret || !field.value || field.key === "page.password") return [label];
-  const remove = element("input", { type: "checkbox", name: `remove ${field.key}` });
-  return [label, element("label", { className: "pick" }, remove, "Remove it")];
-}
+const isHidden = (field) => field.kind === "secret" || field.kind === "password";
 
-function changes(form) {
-  const found = {};
-  for (const { key, kind, value } of fields) {
-    const text = kind === "secret" ? form[key].value : form[key].value.trim();
-    const typed = text === "" ? null : kind === "number" ? Number(text) : text;
-    if (form[`remove ${key}`]?.checked) found[key] = null;
-    else if (kind === "secret" ? typed !== null : typed !== value) found[key] = typed;
+export const TestBuzzer = () => html`<${Button} action=${() => ask("/test/buzzer", {})}>Sound the buzzer<//>`;
+export const testContacts = async () => (await ask("/test/contacts", {})).join("\n");
+
+export function Settings({ seen, tell }) {
+  const [saves, setSaves] = useState(0);
+  const { data, refusal } = usePoll("/settings.json", 3000, saves);
+  const [plain, patch] = useDraft("settings");
+  const [secrets, setSecrets] = useState({}); // null to remove one
+  const typed = { ...plain, ...secrets };
+
+  async function save() {
+    const changes = changesOf(data.groups.flatMap((group) => group.fields), typed);
+    if (!Object.keys(changes).length) return "Nothing has been changed.";
+    await change("/settings", { changes });
+    patch(null);
+    setSecrets({});
+    setSaves(saves + 1);
+    const { unit } = await ask("/state.json").catch(() => ({}));
+    const reader = unit?.health.find((each) => each.part === "reader").problem;
+    return reader ? `Saved, but there is trouble with the reader: ${reader}.` : "Saved.";
   }
-  return found;
+
+  function input(field) {
+    const { key, label, hint, kind, value } = field;
+    if (!isHidden(field)) {
+      return html`<${Field} key=${key} name=${key} ...${{ label, hint, kind }} placeholder=${field.default} value=${typed[key] ?? value} set=${(text) => patch({ [key]: text })} />`;
+    }
+    const set = (text) => setSecrets({ ...secrets, [key]: text });
+    return html`<${Field} key=${key} name=${key} ...${{ label, hint, kind, set }} value=${typed[key]} disabled=${typed[key] === null}
+        autocomplete="new-password" placeholder=${value ? "Set. Type to replace it." : ""} />
+      ${value && key !== "page.password" && html`<${Check} checked=${typed[key] === null} set=${(on) => set(on ? null : "")}>Remove ${label.toLowerCase()}<//>`}`;
+  }
+
+  return html`<${Screen} title="Settings" back=${link()}>
+    ${!data
+      ? html`<${Awaited} refusal=${refusal} />`
+      : html`<${Form} submit="Save" action=${save}>
+            ${data.groups.map((group) => html`<h3>${group.name}</h3>${group.fields.map(input)}`)}
+          <//>
+          ${Object.keys(typed).length > 0 && html`<${Button} action=${() => (patch(null), setSecrets({}))}>Undo what I typed<//>`}
+          <h3>Tests</h3>
+          <${TestBuzzer} />
+          <${Button} action=${testContacts} saidMs=${60000}>Send a test to every contact<//>
+          <${Backup} inCar=${seen.last?.in_car} tell=${tell} />
+          <${Bundle} />`}
+  <//>`;
 }
 
-async function load() {
-  const [access, { groups }] = await Promise.all([ask("/access.json"), ask("/settings.json")]);
-  byId("source").textContent = access.from_page
-    ? "In force: the settings saved on this page, until the unit's settings file is edited."
-    : `In force: the settings in ${access.source}.`;
-  fields = groups.flatMap((group) => group.fields);
-  byId("groups").replaceChildren(...groups.flatMap((group) => [element("h2", {}, group.name), ...group.fields.flatMap(input)]));
+function changesOf(fields, typed) {
+  const changes = {};
+  for (const field of fields.filter(({ key }) => key in typed)) {
+    const { key, kind, value } = field;
+    const text = kind === "password" ? typed[key] : typed[key]?.trim();
+    if (isHidden(field)) {
+      if (text !== "") changes[key] = text ?? null;
+    } else {
+      const wanted = kind === "number" ? numberOf(key, text) : text || null;
+      if (wanted !== value) changes[key] = wanted;
+    }
+  }
+  return changes;
 }
-
-on(byId("settings"), "submit", async ({ target }) => {
-  const wanted = changes(target);
-  if (!Object.keys(wanted).length) return say("Nothing has been changed.", true);
-  await save(wanted);
-  await load();
-  say("Saved. The unit is watching again.", true);
-});
-on(byId("test-buzzer"), "click", () => ask("/test/buzzer", {}));
-on(byId("test-contacts"), "click", async () => say(`Sent to ${await ask("/test/contacts", {})} contact(s).`, true));
-on(byId("find-tags"), "click", async () => {
-  await ask("/find-tags", { on: true });
-  await settled(0);
-  location.assign("/");
-});
-on(byId("restore"), "change", ({ target }) => restore(target.files[0]));
-load().catch((error) => (error.status === 401 ? location.assign("/") : say(error.message)));

@@ -1,167 +1,150 @@
-import { ask, byId, element, fromTemplate, mistake, on, restore, save, say, settled, sleep } from "/common.js";
+// First set-up. Each step has its own address, and what is typed outlasts a reload.
 
-const MOST_PEOPLE = 4;
-const draft = { subjects: [] };
-let regions = {};
-let screen = null;
+import { ask, change } from "/api.js";
+import { Restore } from "/backup.js";
+import { go, link, useDraft, usePoll } from "/hooks.js";
+import { checkPerson } from "/people.js";
+import { About, NOBODY, Proof, toSave, whose } from "/person.js";
+import { testContacts } from "/settings.js";
+import { Tags } from "/tags.js";
+import { html, useState } from "/vendor/htm-preact.js";
+import { Awaited, Button, Field, Form, Screen } from "/widgets.js";
 
-function show(id) {
-  screen = id;
-  for (const form of document.forms) form.hidden = form.id !== id;
-  byId("unwatched").hidden = id === "proof" || id === "carer";
-  ({ reader: lookForReaders, tags: followTags, proof: followProof })[id]?.();
-}
+const PLACES = { bedside: "At a bedside", seatbelt: "In a car" };
+const REGIONS = { "": "Choose", fcc: "902 to 928 MHz (North America)", etsi: "865 to 868 MHz (Europe)", china: "China", japan: "Japan" };
+const OTHER = "other";
 
-async function everySecond(id, look) {
-  while (screen === id) {
-    await look().catch(() => {});
-    await sleep(1000);
+// `blank` says that the unit has no password yet, so that only the first step can be taken.
+export function SetUp({ step: wanted, blank, seen, tell }) {
+  const [draft, patch] = useDraft("set-up");
+  const { data, refusal } = usePoll("/settings.json", 3000, wanted);
+  const { data: regions } = usePoll("/countries.json", 60000, data ? 1 : 0);
+  if (!data || !regions) return html`<${Screen} title="Set-up"><${Awaited} refusal=${refusal} /><//>`;
+
+  const stored = { ...Object.fromEntries(data.groups.flatMap((group) => group.fields).map(({ key, value }) => [key, value])), ...data.set_up };
+  const place = draft.place ?? stored.profile ?? "bedside";
+  const inCar = place === "seatbelt";
+  const typed = { ...NOBODY, ...draft.person };
+  const person = inCar ? { ...typed, sensing: "belt", preset: "adult" } : typed;
+  const saved = stored.subjects?.some((subject) => subject.name === draft.savedName) ? draft.savedName : null;
+  if (stored.subjects?.length && !saved && stored["reader.url"]) return html`<${Finished} />`;
+
+  const steps = ["unit", "reader", "person", "tags", "proof", ...(inCar ? [] : ["carer"])];
+  const reachable = blank ? 0 : !draft.readerUrl ? 1 : !person.name ? 2 : !saved ? 3 : steps.length - 1;
+  const index = Math.min(steps.includes(wanted) ? steps.indexOf(wanted) : reachable, reachable);
+  const next = () => (index + 1 < steps.length ? go("setup", steps[index + 1]) : (patch(null), go()));
+  const patchPerson = (changes) => patch({ person: { ...draft.person, ...changes } });
+  const parts = { draft, patch, stored, regions, blank, place, saved, next, tell };
+
+  async function watch(tags) {
+    const changes = { profile: place, "reader.url": draft.readerUrl, "reader.region": draft.readerRegion };
+    patch({ savedName: saved ?? person.name.trim() });
+    await change("/people", { name: saved, person: toSave({ ...person, tags }), changes });
+    patch({ savedName: person.name.trim(), person: { ...draft.person, tags, picks: {} } });
+    next();
   }
-}
 
-// 1. Home
-
-function fillCountries() {
-  const names = new Intl.DisplayNames(["en"], { type: "region" });
-  const options = Object.keys(regions).map((code) => new Option(names.of(code), code));
-  options.sort((a, b) => a.text.localeCompare(b.text));
-  const { country, zone } = byId("home");
-  country.replaceChildren(new Option("Choose", ""), ...options, new Option("Another country", "other"));
-  country.onchange = () => (byId("other-country").hidden = country.value !== "other");
-  zone.value = Intl.DateTimeFormat().resolvedOptions().timeZone;
-}
-
-on(byId("home"), "submit", async ({ target: form }) => {
-  const changes = {
-    "page.password": form.password.value,
-    "network.wifi_country": form.country.value === "other" ? form.code.value : form.country.value,
-    "network.time_zone": form.zone.value,
-    "network.wifi_name": form.wifi.value || null,
-    "network.wifi_password": (form.wifi.value && form.key.value) || null,
+  const screens = {
+    unit: () => ["The unit", html`<${Unit} ...${parts} />`],
+    reader: () => ["The reader", html`<${Reader} ...${parts} />`],
+    person: () => [
+      inCar ? "The driver" : "The first person",
+      html`<${Form} submit="Find their tags" action=${() => checkPerson(saved, person).then(next)}>
+        <${About} person=${person} patch=${patchPerson} ways=${inCar ? [] : ["worn", "garment", "contactless"]} />
+      <//>`,
+    ],
+    tags: () => [`${whose(person.name)} tags`, html`<${Tags} person=${person} patch=${patchPerson} savedName=${saved} submit="Start watching" action=${watch} />`],
+    proof: () => [`Prove it for ${saved}`, html`<${ProofStep} name=${saved} seen=${seen} next=${next} submit=${inCar ? "Finish" : "Next"} />`],
+    carer: () => ["Reach a carer", html`<${Carer} ...${parts} />`],
   };
-  const number = await ask("/settings", { changes });
-  // On the unit's own hotspot the connection now ends, so the way back is shown first.
-  if (form.wifi.value) show("joining");
-  await settled(number, form.password.value);
-  if (!form.wifi.value) show("reader");
-});
-on(byId("joining"), "submit", () => show("reader"));
-
-// 2. The reader
-
-async function lookForReaders() {
-  const form = byId("reader");
-  const { groups, set_up } = await ask("/settings.json");
-  const country = groups.flatMap((group) => group.fields).find((field) => field.key === "network.wifi_country").value;
-  form.region.value = set_up["reader.region"] ?? regions[country] ?? "";
-  form.answer.value ||= set_up["reader.url"] ?? "";
-  const found = await ask("/readers.json");
-  const choice = (place) => element("button", { type: "button", className: "plain", onclick: () => (form.answer.value = place) }, place);
-  byId("found").textContent = found.length ? "Found these. Tap yours." : "None announced itself. Type the name on its label, plus .local.";
-  byId("readers").replaceChildren(...found.map(choice));
-  form.answer.value ||= found[0] ?? "";
+  const [title, body] = screens[steps[index]]();
+  return html`<${Screen} key=${index} title=${title} step="Step ${index + 1} of ${steps.length}" back=${index > 0 && link("setup", steps[index - 1])}>${body}<//>`;
 }
 
-on(byId("reader"), "submit", async ({ target: form }) => {
-  draft["reader.url"] = await ask("/reader", { answer: form.answer.value, region: form.region.value });
-  draft["reader.region"] = form.region.value;
-  show("person");
-});
-on(byId("back"), "click", () => show("home"));
-on(byId("restore"), "change", ({ target }) => restore(target.files[0]));
+const Finished = () => html`<${Screen} title="The unit is set up">
+  <p>That was done from another phone or tab.</p>
+  <a class="button" href=${link()}>Open the monitor</a>
+<//>`;
 
-// 3. The person and their tags
+function Unit({ draft, patch, stored, regions, blank, place, saved, next, tell }) {
+  const [password, setPassword] = useState("");
+  const [key, setKey] = useState("");
+  const names = new Intl.DisplayNames(["en"], { type: "region" });
+  const known = Object.keys(regions).map((code) => [code, names.of(code)]).sort((a, b) => a[1].localeCompare(b[1]));
+  const code = draft.code ?? stored["network.wifi_country"] ?? "";
+  const other = draft.other ?? (code !== "" && !(code in regions));
+  const zone = draft.zone ?? stored["network.time_zone"] ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const wifi = draft.wifi ?? stored["network.wifi_name"] ?? "";
+  const joins = wifi !== "" && (wifi !== stored["network.wifi_name"] || key !== "");
 
-const meters = new Map();
-
-function meterOf(epc) {
-  if (!meters.has(epc)) {
-    const meter = byId("meters").appendChild(fromTemplate("meter"));
-    meter.querySelector("span").textContent = `Tag ${meters.size + 1}`;
-    meter.querySelector("input").onchange = () => (meter.dataset.byHand = "yes");
-    meters.set(epc, meter);
+  async function save() {
+    const changes = { "network.wifi_country": code, "network.time_zone": zone, "network.wifi_name": wifi || null };
+    if (joins) changes["network.wifi_password"] = key || null;
+    if (blank) changes["page.password"] = password;
+    if (!saved) changes.profile = place;
+    await ask("/settings", { changes });
+    next();
   }
-  return meters.get(epc);
+
+  return html`<${Form} submit="Next" action=${save}>
+      <${Field} name="profile" label="Where will it be used?" options=${PLACES} value=${place} set=${(to) => patch({ place: to })} />
+      ${blank && html`<${Field} name="page.password" label="Choose a password for this page" hint="8 characters or more" kind="password" autocomplete="new-password" required value=${password} set=${setPassword} />`}
+      <${Field} name=${other ? "country" : "network.wifi_country"} label="Country" hint="It sets which radio channels are allowed." required
+        options=${{ "": "Choose", ...Object.fromEntries(known), [OTHER]: "Another country" }} value=${other ? OTHER : code}
+        set=${(to) => patch({ other: to === OTHER, code: to === OTHER ? "" : to })} />
+      ${other && html`<${Field} name="network.wifi_country" label="Its two letters" placeholder="AU" maxlength="2" required value=${code} set=${(to) => patch({ code: to })} />`}
+      <${Field} name="network.time_zone" label="Time zone" required value=${zone} set=${(to) => patch({ zone: to })} />
+      <${Field} name="network.wifi_name" label="Wi-Fi network" value=${wifi} set=${(to) => patch({ wifi: to })}
+        hint=${place === "seatbelt" ? "The depot's, or your phone's hotspot. It also works with none." : "Leave it empty if the unit has a cable."} />
+      ${wifi && html`<${Field} name="network.wifi_password" label="Wi-Fi password" kind="password" value=${key} set=${setKey}
+        placeholder=${stored["network.wifi_password"] && !joins ? "Set. Type to replace it." : ""} />`}
+      ${joins && html`<p class="trouble">After Next, the unit leaves its own network. Put this phone on “${wifi}” too, and open <b>breathwatch.local:8080</b>.
+        If the network “breathwatch-setup” is back in a minute, the name or password was wrong: join it, and go Back to this step.</p>`}
+    <//>
+    ${!saved && html`<${Restore} tell=${tell} />`}`;
 }
 
-function followTags() {
-  const sensing = byId("person").sensing.value;
-  const taken = draft.subjects.flatMap((subject) => subject.tags.map((tag) => tag.epc));
-  meters.clear();
-  byId("meters").replaceChildren();
-  byId("another").hidden = sensing === "belt" || draft.subjects.length + 1 >= MOST_PEOPLE;
-  everySecond("tags", async () => {
-    const { tags, problem } = await ask(`/tags.json?sensing=${sensing}`);
-    const own = new Map(tags.filter((tag) => !taken.includes(tag.epc)).map((tag) => [tag.epc, tag]));
-    own.forEach((_, epc) => meterOf(epc));
-    for (const [epc, meter] of meters) {
-      const tag = own.get(epc);
-      meter.querySelector("meter").value = tag?.rssi_dbm ?? -75;
-      meter.querySelector("small").textContent = !tag ? "Out of sight" : tag.breathing ? "Moves with the breath" : "No breathing seen";
-      if (tag?.suggested && !meter.dataset.byHand) meter.querySelector("input").checked = true;
-    }
-    const found = [...own.values()].some((tag) => tag.breathing);
-    byId("looking").textContent = problem ? `The reader: ${problem}` : found ? "Breathing found." : "Looking for breathing. It takes up to a minute.";
-  });
-}
+function Reader({ draft, patch, stored, regions, saved, next }) {
+  const { data: found } = usePoll("/readers.json", 15000);
+  const answer = draft.answer ?? stored["reader.url"] ?? found?.[0] ?? "";
+  const region = draft.region ?? stored["reader.region"] ?? regions[stored["network.wifi_country"]] ?? "";
 
-on(byId("person"), "submit", () => show("tags"));
-on(byId("tags"), "submit", async ({ submitter }) => {
-  const form = byId("person");
-  const picked = [...meters].filter(([, meter]) => meter.querySelector("input").checked);
-  const tags = picked.map(([epc, meter]) => ({ epc, site: meter.querySelector("select").value }));
-  if (!tags.length) throw mistake("No tag is chosen yet. Wait, or move the antenna closer.");
-  const subjects = [...draft.subjects, { name: form.who.value, sensing: form.sensing.value, tags }];
-  if (submitter.id === "another") {
-    draft.subjects = subjects;
-    form.who.value = "";
-    return show("person");
+  async function connect() {
+    // A unit that already watches tries the new reader when the tags are saved.
+    const url = saved ? (answer === draft.tried ? draft.readerUrl : answer) : await ask("/reader", { answer, region });
+    patch({ answer, tried: answer, readerUrl: url, readerRegion: region });
+    next();
   }
-  draft.profile = form.sensing.value === "belt" ? "seatbelt" : "bedside";
-  await save({ ...draft, subjects });
-  show("proof");
-});
 
-// 4. Proof
-
-function followProof() {
-  const inCar = draft.profile === "seatbelt";
-  byId("hold").textContent = inCar
-    ? "Then sit belted in, and wait until the breathing shows."
-    : "Then, once the breathing shows, let a healthy adult wear the tags, breathe out, keep still and hold their breath until it sounds. That takes about 20 seconds. Stop if it feels bad.";
-  let proven = false;
-  everySecond("proof", async () => {
-    const { unit } = await ask("/state.json");
-    proven ||= unit.alarms.some((alarm) => alarm.kind === "apnea");
-    const states = unit.people.map((person) => `${person.name}: ${person.text}`).join(", ");
-    byId("live").textContent = proven ? `The alarm works. ${states}` : states;
-  });
+  return html`<${Form} submit="Connect" action=${connect}>
+    <p class="note">${!found ? "Looking for readers…" : found.length ? "Found these. Tap yours." : "None announced itself. Type the name on its label, plus .local."}</p>
+    ${found?.map((place) => html`<${Button} action=${() => patch({ answer: place })}>${place}<//>`)}
+    <${Field} name="answer" label="Its address or serial port" placeholder="reader.local" required value=${answer} set=${(to) => patch({ answer: to })} />
+    <${Field} name="region" label="Radio region" required options=${REGIONS} value=${region} set=${(to) => patch({ region: to })} />
+  <//>`;
 }
 
-on(byId("test-buzzer"), "click", () => ask("/test/buzzer", {}));
-on(byId("proof"), "submit", () => show("carer"));
-
-async function saveContact() {
-  const url = byId("carer").url.value.trim();
-  if (url && url !== draft.contact) await save({ "notify.0.url": url });
-  draft.contact = url;
+function ProofStep({ name, seen, next, submit }) {
+  const { data, refusal } = usePoll("/people.json", 3000);
+  const person = data?.people.find((each) => each.name === name);
+  return html`<${Form} submit=${submit} action=${next}>
+    ${person ? html`<${Proof} person=${person} seen=${seen} />` : html`<${Awaited} refusal=${refusal} />`}
+  <//>`;
 }
 
-on(byId("test-contacts"), "click", async () => {
-  await saveContact();
-  await ask("/test/contacts", {});
-  say("A test was sent. Did it arrive?", true);
-});
-on(byId("carer"), "submit", async () => {
-  await saveContact();
-  location.assign("/");
-});
-
-async function start() {
-  const [access, countries] = await Promise.all([ask("/access.json"), ask("/countries.json")]);
-  regions = countries;
-  fillCountries();
-  show(access.open && !access.configured ? "home" : "reader");
+function Carer({ draft, patch, stored, next }) {
+  const url = draft.contact ?? "";
+  const save = () => (url.trim() ? change("/settings", { changes: { "notify.0.url": url } }) : Promise.resolve());
+  return html`<${Form} submit="Save it and send a test" action=${() => save().then(testContacts)}>
+      <${Field} name="notify.0.url" label="Where should alarms go?" hint="An Apprise address. The free ntfy app is the quickest."
+        placeholder=${stored["notify.0.url"] ? "Set. Type to replace it." : "ntfys://ntfy.sh/a-secret-name"} value=${url} set=${(contact) => patch({ contact })} />
+    <//>
+    <${Button} action=${() => save().catch(unmarked).then(next)}>Finish<//>
+    <p class="note">To watch someone else too, open People afterwards.</p>`;
 }
 
-start().catch(() => location.assign("/"));
+// Outside a form, a mistake has no field to stand at.
+function unmarked(refusal) {
+  refusal.message = Object.values(refusal.fields).join(" ") || refusal.message;
+  throw refusal;
+}
