@@ -1,12 +1,20 @@
 """Faults that a user can mend. Each message names the place and the remedy."""
 
+from collections.abc import Mapping, Sequence
+
 
 class BreathwatchError(Exception):
     """Shown as a message, without a traceback."""
 
 
 class SettingsError(BreathwatchError):
-    """The settings file cannot be used."""
+    """The settings cannot be used. `mistakes` has each key, as a path, with its remedy."""
+
+    def __init__(
+        self, text: str, mistakes: Sequence[tuple[tuple[str | int, ...], str]] = ()
+    ) -> None:
+        super().__init__(text)
+        self.mistakes = mistakes
 
 
 class RecordingError(BreathwatchError):
@@ -38,7 +46,15 @@ class NotifyError(BreathwatchError):
 
 
 class ControlError(BreathwatchError):
-    """The running agent cannot be reached, or will not do as it is asked."""
+    """The running agent will not do as it is asked. `fields` has what to mend in a form."""
+
+    def __init__(self, text: str, fields: Mapping[str, str] | None = None) -> None:
+        super().__init__(text)
+        self.fields = dict(fields or {})
+
+
+class AgentAbsentError(ControlError):
+    """Nothing answers."""
 
 
 class OutputError(BreathwatchError):

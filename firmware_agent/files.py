@@ -10,6 +10,12 @@ from firmware_agent.errors import OutputError
 ANOTHER_OUTPUT = "choose another --output"
 
 
+def remove_file(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+        _sync(path.parent)
+
+
 def refuse_existing(*paths: Path) -> None:
     """Call it before long work, which would otherwise be lost."""
     for path in paths:

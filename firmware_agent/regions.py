@@ -14,6 +14,7 @@ CHINA = ChannelPlan(tuple(920.625 + 0.25 * k for k in range(16)), dwell_s=2.0)
 ETSI = ChannelPlan((865.7, 866.3, 866.9, 867.5), dwell_s=4.0)
 FIXED = ChannelPlan((865.7,), dwell_s=4.0)
 
+MAX_CHANNELS = 128  # twice the largest regional plan
 PLANS = {"fcc": FCC, "china": CHINA, "etsi": ETSI, "fixed": FIXED}
 
 # The bands in which each `reader.region` lets a reader transmit.

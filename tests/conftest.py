@@ -5,7 +5,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from broker import Broker, require
+from browsing import COUNT_TONES, look
 from hypothesis import settings
+from playwright.sync_api import expect, sync_playwright
+
+from firmware_agent.sensing import guard
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -18,8 +22,14 @@ def no_hidden_failure(request, caplog):
     yield
     if "sensing_fails" not in request.keywords:
         records = caplog.get_records("call")
-        failures = [r for r in records if r.name.endswith("monitor") and r.levelno >= logging.ERROR]
+        failures = [record for record in records if record.name == guard.log.name]
         assert not failures, failures[0].exc_text
+
+
+@pytest.fixture(autouse=True)
+def own_runtime_folder(tmp_path_factory, monkeypatch):
+    """So that no test inherits the alarms of another's unit."""
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path_factory.mktemp("run")))
 
 
 @pytest.fixture
@@ -30,20 +40,32 @@ def broker(tmp_path):
 
 @pytest.fixture(scope="session")
 def chromium():
-    from playwright.sync_api import sync_playwright
-
+    expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=require("chromium"))
 
 
-@pytest.fixture(params=[390, 1280], ids=["phone", "desktop"])
-def tab(request, chromium):
-    """It fails the test on a script error. Set SCREENSHOTS to a folder to keep its last view."""
-    tab, errors = chromium.new_page(viewport={"width": request.param, "height": 800}), []
-    tab.on("pageerror", errors.append)
-    yield tab
-    if folder := os.environ.get("SCREENSHOTS"):
-        tab.screenshot(path=f"{folder}/{request.node.name}.png", full_page=True)
-    assert tab.evaluate("document.documentElement.scrollWidth") <= request.param
+@pytest.fixture
+def phones(request, chromium):
+    """Makes browsers that share nothing. A script error, or a page too wide, fails the test.
+
+    Set SCREENSHOTS to a folder to keep what `look` sees, and each one's last view.
+    """
+    tabs, errors = [], []
+
+    def phone(width=390, height=760):
+        tab = chromium.new_page(
+            viewport={"width": width, "height": height}, ignore_https_errors=True
+        )
+        tab.on("pageerror", errors.append)
+        tab.add_init_script(COUNT_TONES)
+        # mDNS would leave loopback.
+        tab.route("**/readers.json", lambda route: route.fulfill(json=[]))
+        tabs.append(tab)
+        return tab
+
+    yield phone
+    for number, tab in enumerate(tabs):
+        look(tab, f"{request.node.name}-{number}")
+        tab.close()
     assert errors == []
-    tab.close()

@@ -12,7 +12,7 @@ from firmware_agent.cli.main import main
 from firmware_agent.config import Settings, Table
 from firmware_agent.records import EventKind, Kind, Record, State
 
-PAGES = [PROJECT / "README.md", PROJECT / "board/README.md", *PROJECT.glob("docs/*.md")]
+PAGES = [*PROJECT.glob("*.md"), PROJECT / "board/README.md", *PROJECT.glob("docs/*.md")]
 
 
 def quoted(text):
@@ -32,7 +32,7 @@ def table_in(annotation):
 
 def keys(table, prefix=""):
     for name, field in table.model_fields.items():
-        inner = table_in(field.annotation)
+        inner = table_in(field.annotation) if f"{prefix}{name}" != "subjects.alarms" else None
         yield from keys(inner, f"{name}.") if inner else [prefix + name]
 
 

@@ -16,7 +16,8 @@ from firmware_agent.outputs.store.database import Database
 
 def list_alarms(config: Path, as_json: bool) -> None:
     with open_store(config) as database:
-        alarms, clips = database.records("alarm"), database.clip_ids()
+        alarms = database.records("alarm")
+        clips = database.clip_ids()
     for alarm in alarms:
         if as_json:
             click.echo(encode({**alarm, "has_reads": alarm["id"] in clips}))

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
+from itertools import dropwhile
 from pathlib import Path
 
 import click
@@ -11,13 +12,18 @@ import click
 from firmware_agent.alarms import sounds
 from firmware_agent.alarms.arbiter import Levels
 from firmware_agent.cli.live import each_second, stop_on_signals
+from firmware_agent.clock import Clock
+from firmware_agent.config import Reader
 from firmware_agent.config.file import load_reader, load_settings
-from firmware_agent.errors import SettingsError
+from firmware_agent.errors import BreathwatchError, SettingsError
 from firmware_agent.outputs.json_lines import encode
 from firmware_agent.outputs.panel import PRESSED_TICK_S
 from firmware_agent.outputs.pins import GpiodPins
+from firmware_agent.readers.connect import driver_for
+from firmware_agent.records import Reads
 from firmware_agent.service import checks
 from firmware_agent.service.checks import Finding
+from firmware_agent.service.verdict import verdict
 
 LISTEN_S = 45  # a whole warm-up
 BETWEEN_SOUNDS_S = 1.5
@@ -39,15 +45,25 @@ CAR_SOUNDS = (
 
 
 def examine(config: Path, seconds: int | None, notify: bool, as_json: bool) -> bool:
-    """Show each finding as it is made; true if nothing failed."""
+    """True if nothing failed."""
+    return _shown(_tests(config) if notify else findings_of(config, seconds or LISTEN_S), as_json)
+
+
+def examine_reader(reader: Reader, seconds: int | None, as_json: bool) -> bool:
+    return _shown(_verdict(reader, seconds or LISTEN_S), as_json)
+
+
+def _shown(findings: Iterator[Finding], as_json: bool) -> bool:
+    """Each as it is made."""
     healthy = True
-    for finding in _tests(config) if notify else _findings(config, seconds or LISTEN_S):
-        healthy &= finding.result != "failed"
+    for finding in findings:
+        if finding.result == "failed":
+            healthy = False
         if as_json:
             click.echo(encode({"type": "finding", **asdict(finding)}))
         else:
             result = click.style(f"{finding.result:<8}", COLOURS[finding.result])
-            click.echo(f"{result} {finding.check:<9}{finding.text}")
+            click.echo(f"{result} {finding.check:<12}{finding.text}")
     return healthy
 
 
@@ -57,7 +73,7 @@ def play_sounds(config: Path) -> None:
         raise SettingsError(f"{config}: gpio: this table is missing, so nothing can sound; add it")
     stop = stop_on_signals()
     with closing(GpiodPins(settings.gpio)) as pins:
-        for name, pattern, lights in BEDSIDE_SOUNDS + CAR_SOUNDS * settings.in_car:
+        for name, pattern, lights in BEDSIDE_SOUNDS + (CAR_SOUNDS if settings.in_car else ()):
             click.echo(name)
             began_s = time.monotonic()
             while (into_s := time.monotonic() - began_s) < pattern.length_s and not stop.is_set():
@@ -75,7 +91,22 @@ def _tests(config: Path) -> Iterator[Finding]:
     return checks.check_contacts(settings, send=True)
 
 
-def _findings(config: Path, seconds: int) -> Iterator[Finding]:
+def _verdict(reader: Reader, seconds: int) -> Iterator[Finding]:
+    click.echo(f"Listening for {seconds} s; leave a tag lying still by the antenna.", err=True)
+    try:
+        driver = driver_for(reader, Clock())
+        batches = [reads for _, reads in each_second(reader, seconds, driver)]
+    except BreathwatchError as error:
+        yield Finding("reader", "failed", str(error))
+        return
+    yield Finding("reader", "ok", driver.identity)
+    heard = list(dropwhile(lambda reads: not len(reads), batches))[
+        1:
+    ]  # from its first whole second
+    yield from verdict(Reads.join(heard or [Reads.of()]), max(len(heard), 1))
+
+
+def findings_of(config: Path, seconds: int) -> Iterator[Finding]:
     try:
         settings = load_settings(config)
         reader = settings.reader or load_reader(config)

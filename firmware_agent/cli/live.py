@@ -11,6 +11,7 @@ from firmware_agent.config import Reader
 from firmware_agent.config.file import from_options, load_reader
 from firmware_agent.errors import ReaderError, SettingsError
 from firmware_agent.readers.connect import driver_for
+from firmware_agent.readers.driver import Driver
 from firmware_agent.readers.feed import Feed
 from firmware_agent.records import Reads
 
@@ -37,17 +38,22 @@ def chosen_reader(
     return from_options(Reader, stored | given)
 
 
-def each_second(reader: Reader, seconds: float | None) -> Generator[tuple[int, Reads]]:
+def each_second(
+    reader: Reader, seconds: float | None, driver: Driver | None = None
+) -> Generator[tuple[int, Reads]]:
     """Every tag's reads, until a signal or the time is up. The reader is retried meanwhile."""
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    stop, clock, t, heard = stop_on_signals(), Clock(), 0, False
+    stop = stop_on_signals()
+    clock = Clock()
+    t = 0
+    heard = False
     try:
-        with Feed(driver_for(reader, clock), clock) as feed:
+        with Feed(driver or driver_for(reader, clock), clock) as feed:
             while t < (seconds or math.inf) and not stop.is_set():
                 t += 1
                 clock.wait(stop, t - clock.now())
                 reads = feed.take()
-                heard |= len(reads) > 0
+                heard = heard or len(reads) > 0
                 yield t, reads
     finally:  # a prompt may follow, which Ctrl+C must be able to end
         for number, handler in handlers.items():

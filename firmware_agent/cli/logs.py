@@ -24,7 +24,8 @@ class _Dropping(QueueHandler):
 @contextlib.contextmanager
 def logging_to_stderr() -> Iterator[None]:
     waiting: Queue[logging.LogRecord | None] = Queue(MAX_WAITING)
-    handler, logger = _Dropping(waiting), logging.getLogger("firmware_agent")
+    handler = _Dropping(waiting)
+    logger = logging.getLogger("firmware_agent")
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     writer = Thread(target=_write, args=(waiting,), name="logs", daemon=True)

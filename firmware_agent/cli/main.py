@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ import click
 from firmware_agent.cli.logs import logging_to_stderr
 from firmware_agent.cli.options import (
     FILE,
+    PAGE_PORT,
+    broker_options,
     columns_option,
     config_option,
     json_option,
@@ -27,8 +30,9 @@ from firmware_agent.identity import SITE_CODES
 GROUPS = {
     "Try it": ("demo", "simulate"),
     "Set it up": ("setup", "scan", "plan", "tag", "doctor", "sweep"),
-    "Watch": ("run", "standby", "watch"),
+    "Watch": ("run", "standby", "watch", "station"),
     "Look back": ("report", "export", "alarms", "record", "replay"),
+    "Prove it, or report a fault": ("compare", "bundle"),
 }
 
 
@@ -96,24 +100,85 @@ def standby(config: Path, subject: str | None, off: bool) -> None:
 @json_option
 def replay(recording: Path, config: Path | None, columns: str, method: str, as_json: bool) -> None:
     """Find the breaths and alarms in a recording, without sounding anything."""
-    if config is None:
+    from firmware_agent.cli.replay import replay_recording, settings_for
+
+    if settings := settings_for(recording, config):
+        replay_recording(recording, settings, columns, method == "published", as_json)
+    else:
         from firmware_agent.cli.starter import list_tags
 
         list_tags(recording, columns, as_json)
-    else:
-        from firmware_agent.cli.replay import replay_recording
 
-        replay_recording(recording, config, columns, method == "published", as_json)
+
+@main.command()
+@click.argument("recordings", type=FILE, nargs=-1, required=True, metavar="RECORDING...")
+@config_option
+@click.option(
+    "--reference",
+    "references",
+    type=FILE,
+    multiple=True,
+    required=True,
+    metavar="FILE",
+    help="An EDF file; one for each recording, in order.",
+)
+@click.option("--channel", metavar="NAME", help="The reference's breathing channel.")
+@click.option("--subject", metavar="NAME", help="Who wore it, if the settings list several.")
+@click.option(
+    "--person",
+    "people",
+    multiple=True,
+    metavar="NAME",
+    help="For pooling: one for each recording, in order.",
+)
+@click.option("--output", type=FILE, metavar="FILE", help="Also write a page with plots.")
+@columns_option
+@json_option
+def compare(
+    recordings: tuple[Path, ...],
+    config: Path,
+    references: tuple[Path, ...],
+    people: tuple[str, ...],
+    output: Path | None,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Hold recordings against a reference belt or a sleep study."""
+    from firmware_agent.cli.compare import Choices, Trial, compare_trials
+
+    if len(references) != len(recordings) or len(people) not in (0, len(recordings)):
+        raise click.UsageError("Give --reference, and any --person, once for each recording.")
+    trials = [Trial(*each) for each in zip_longest(recordings, references, people)]
+    compare_trials(trials, config, Choices(**choices), output, as_json)
+
+
+@main.command()
+@click.argument("output", type=FILE)
+@config_option
+@click.option("--with-reads", is_flag=True, help="Add the reads around the last five alarms.")
+@seconds_option
+def bundle(output: Path, config: Path, with_reads: bool, seconds: int | None) -> None:
+    """Write a zip file for a bug report, without passwords, addresses or names."""
+    from firmware_agent.cli.bundle import write_bundle
+
+    write_bundle(config, output, with_reads, seconds)
 
 
 @main.command()
 @profile_option
 @json_option
-def demo(profile: str, as_json: bool) -> None:
+@click.option("--ward", is_flag=True, help="Three units and the station's page instead.")
+@click.option("--port", type=PAGE_PORT, help="Of that page; 8080 by default.")
+def demo(profile: str, as_json: bool, ward: bool, port: int | None) -> None:
     """Watch a simulated night with an apnea, or a drive that turns drowsy."""
-    from firmware_agent.cli.demo import show_demo
+    if ward:
+        from firmware_agent.cli.ward import show_ward
 
-    show_demo(profile == "seatbelt", as_json)
+        show_ward(port)
+    else:
+        from firmware_agent.cli.demo import show_demo
+
+        show_demo(profile == "seatbelt", as_json)
 
 
 @main.command()
@@ -188,12 +253,7 @@ def simulate(
 
 
 @main.command()
-@click.argument("url")
-@click.option("--username", help="For the broker.")
-@click.option("--password-file", type=FILE, metavar="FILE", help="Holds the broker's password.")
-@click.option("--ca-file", type=FILE, metavar="FILE", help="The authority behind the broker.")
-@click.option("--cert-file", type=FILE, metavar="FILE", help="A client certificate.")
-@click.option("--key-file", type=FILE, metavar="FILE", help="The client certificate's key.")
+@broker_options
 @seconds_option
 @json_option
 def watch(seconds: int | None, as_json: bool, **broker: Any) -> None:
@@ -201,6 +261,22 @@ def watch(seconds: int | None, as_json: bool, **broker: Any) -> None:
     from firmware_agent.cli.watch import watch_fleet
 
     watch_fleet(from_options(Broker, broker), seconds, as_json)
+
+
+@main.command()
+@broker_options
+@click.option("--storage", type=FILE, required=True, metavar="DIR", help="For its records.")
+@click.option("--port", type=PAGE_PORT, help="Of its page; 8080 unless the settings say.")
+@click.option("--config", type=FILE, metavar="FILE", help="For a password, HTTPS and contacts.")
+@seconds_option
+@click.option("--json", is_flag=True, expose_value=False, help="As for `watch`; see /state.json.")
+def station(
+    storage: Path, port: int | None, config: Path | None, seconds: int | None, **broker: Any
+) -> None:
+    """Serve one page for all the units on an MQTT broker, and keep what they send."""
+    from firmware_agent.cli.station import serve_station
+
+    serve_station(from_options(Broker, broker), storage, port, config, seconds)
 
 
 @main.command()
@@ -220,18 +296,38 @@ def alarms(config: Path, extract: tuple[str, Path] | None, as_json: bool) -> Non
 
 
 @main.command()
-@config_option
+@click.option("--config", type=FILE, metavar="FILE", help="The settings of the unit to check.")
+@click.option(
+    "--reader", "url", metavar="URL", help="Judge only this reader; it needs no settings."
+)
+@click.option("--region", help="For --reader.")
 @click.option("--sounds", is_flag=True, help="Play each alarm sound instead.")
 @click.option("--notify", is_flag=True, help="Send each contact a test message instead.")
 @seconds_option
 @json_option
-def doctor(config: Path, sounds: bool, notify: bool, seconds: int | None, as_json: bool) -> None:
+def doctor(
+    config: Path | None,
+    url: str | None,
+    region: str | None,
+    sounds: bool,
+    notify: bool,
+    seconds: int | None,
+    as_json: bool,
+) -> None:
     """Check settings, reader, tags, pins, broker, clock and disk. Stop the service first."""
-    from firmware_agent.cli.doctor import examine, play_sounds
+    from firmware_agent.cli.doctor import examine, examine_reader, play_sounds
+    from firmware_agent.cli.live import chosen_reader
 
-    if sounds:
+    if url:
+        healthy = examine_reader(chosen_reader(config, url, region, None), seconds, as_json)
+    elif config is None:
+        raise click.UsageError("Give --config, or --reader and --region.")
+    elif sounds:
         play_sounds(config)
-    elif not examine(config, seconds, notify, as_json):
+        return
+    else:
+        healthy = examine(config, seconds, notify, as_json)
+    if not healthy:
         sys.exit(1)
 
 

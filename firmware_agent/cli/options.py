@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 FILE = click.Path(path_type=Path, readable=False)
+PAGE_PORT = click.IntRange(1024, 65_535)
 config_option = click.option(
     "--config", type=FILE, required=True, metavar="FILE", help="The settings file."
 )
@@ -30,6 +31,18 @@ profile_option = click.option(
 seconds_option = click.option(
     "--seconds", type=click.IntRange(1, 7 * 86_400), metavar="N", help="Stop after this long."
 )
+
+
+def broker_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the keys of a `Broker`."""
+    for name, text in {
+        "--key-file": "The client certificate's key.",
+        "--cert-file": "A client certificate.",
+        "--ca-file": "The authority behind the broker.",
+        "--password-file": "Holds the broker's password.",
+    }.items():
+        command = click.option(name, type=FILE, metavar="FILE", help=text)(command)
+    return click.argument("url")(click.option("--username", help="For the broker.")(command))
 
 
 def reader_options(command: Callable[..., None]) -> Callable[..., None]:

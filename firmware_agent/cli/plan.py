@@ -19,7 +19,8 @@ from firmware_agent.records import Floats
 def plan_bed(bed: Bed, tags: int, antenna_cm: tuple[float, ...] | None, output: Path) -> None:
     if tags < bed.sleepers:
         raise SettingsError("each sleeper needs a tag; raise --tags")
-    picture, settings = output / "coverage.png", output / "breathwatch.toml"
+    picture = output / "coverage.png"
+    settings = output / "breathwatch.toml"
     refuse_existing(picture, settings)
     antenna = np.array(antenna_cm) / 100 if antenna_cm else None
     click.echo("Trying layouts. This takes about 20 s on a PC.", err=True)

@@ -7,21 +7,32 @@ from pathlib import Path
 
 from firmware_agent.cli.show import show
 from firmware_agent.config import Settings, Subject
-from firmware_agent.config.file import load_settings
+from firmware_agent.config.file import MAX_BYTES, from_options, load_settings, parse_document
 from firmware_agent.monitor import Monitor
 from firmware_agent.readers.census import Census
-from firmware_agent.readers.formats import parse_columns
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.recordings.archives import bundle_settings
+from firmware_agent.readers.recordings.formats import parse_columns
+from firmware_agent.readers.recordings.recording import Recording
 from firmware_agent.records import Breath, Record
 from firmware_agent.sensing.evidence import Pipeline
 
 log = logging.getLogger(__name__)
 
 
+def settings_for(recording: Path, config: Path | None) -> Settings | None:
+    """A support bundle brings its own."""
+    if config:
+        return load_settings(config)
+    if (data := bundle_settings(recording, MAX_BYTES)) is None:
+        return None
+    document = parse_document(data.decode(errors="replace"), recording)
+    return from_options(Settings, document)
+
+
 def replay_recording(
-    path: Path, config: Path, columns: str, published: bool, as_json: bool
+    path: Path, settings: Settings, columns: str, published: bool, as_json: bool
 ) -> None:
-    settings, pipeline = load_settings(config), None
+    pipeline = None
     if published:
         from firmware_agent.sensing.published import published_pipeline
 

@@ -9,11 +9,13 @@ from rich.progress import Progress
 
 from firmware_agent.cli.alarms import open_store
 from firmware_agent.cli.replay import replaying
+from firmware_agent.clock import use_time_zone
 from firmware_agent.config.file import load_settings
 from firmware_agent.errors import OutputError
 from firmware_agent.files import write_file
+from firmware_agent.outputs.store.periods import joined, present_names
 from firmware_agent.outputs.words import period_line
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.recordings.recording import Recording
 from firmware_agent.records import Record
 from firmware_agent.reports import sources
 from firmware_agent.reports.timeline import Timeline
@@ -24,7 +26,7 @@ def write_report(
 ) -> None:
     from firmware_agent.reports import page
 
-    _check_output(output, (".html", ".htm"), recording)
+    check_output(output, (".html", ".htm"), recording)
     source = recording.name if recording else "the unit's store"
     write_file(output, page.render(_timelines(recording, columns, config, period_id), source))
 
@@ -34,26 +36,27 @@ def write_export(
 ) -> None:
     from firmware_agent.reports import edf, table
 
-    _check_output(output, (".csv", ".edf"), recording)
-    if output.suffix.lower() == ".csv" and output.is_file() and not table.wrote(output):
+    check_output(output, (".csv", ".edf"), recording)
+    form = edf if output.suffix.lower() == ".edf" else table
+    if output.is_file() and not form.wrote(output):
         raise OutputError(
             f"{output} is no earlier export, and may be a recording; choose another name"
         )
-    render = edf.render if output.suffix.lower() == ".edf" else table.render
-    write_file(output, render(_timelines(recording, columns, config, period_id)))
+    write_file(output, form.render(_timelines(recording, columns, config, period_id)))
 
 
 def list_periods(config: Path) -> None:
     with open_store(config) as database:
-        periods = database.periods()
+        periods = joined(database.periods(), present_names(load_settings(config).subjects))
     for period in periods:
-        when = period["time"] + "?" * (not period["clock_synced"])
-        click.echo(f"{period['id']:<20}{when}  {period['subject']}: {period_line(period)}")
+        totals = period.totals
+        when = totals["time"] if totals["clock_synced"] else f"{totals['time']}?"
+        click.echo(f"{totals['id']:<20}{when}  {period.subject}: {period_line(totals)}")
     if not periods:
         click.echo("No night or trip is stored.", err=True)
 
 
-def _check_output(output: Path, suffixes: tuple[str, ...], recording: Path | None) -> None:
+def check_output(output: Path, suffixes: tuple[str, ...], recording: Path | None) -> None:
     if output.suffix.lower() not in suffixes:
         raise OutputError(f"{output}: end the name after --output in {' or '.join(suffixes)}")
     if recording and output.resolve() == recording.resolve():
@@ -63,7 +66,9 @@ def _check_output(output: Path, suffixes: tuple[str, ...], recording: Path | Non
 def _timelines(
     recording: Path | None, columns: str, config: Path, period_id: str | None
 ) -> list[Timeline]:
-    settings, console = load_settings(config), Console(stderr=True)
+    settings = load_settings(config)
+    console = Console(stderr=True)
+    use_time_zone(settings.network.time_zone)
     with Progress(console=console, transient=True, disable=not console.is_interactive) as bar:
         task = bar.add_task("Replaying", total=1)
 
@@ -72,7 +77,9 @@ def _timelines(
 
         if recording is None:
             with open_store(config) as database:
-                return sources.from_store(database, period_id, settings)
+                return sources.from_store(
+                    database, period_id, present_names(settings.subjects), settings
+                )
         with replaying(recording, columns, settings) as (records, source):
             timelines = sources.from_records(settings, _showing(records, source, show))
         for timeline in timelines:

@@ -25,7 +25,9 @@ from firmware_agent.service import finding
 
 _T = TypeVar("_T")
 
-LISTEN_S, AGREED_S = 50, 12  # a whole warm-up; or less, once the same tags keep breathing
+# A whole warm-up; or less, once the same tags keep breathing.
+LISTEN_S = 50
+AGREED_S = 12
 WIRING = {
     "buzzer": 17,
     "button": 27,
@@ -47,7 +49,6 @@ def guide(output: Path) -> None:
     document: dict[str, Any] = {
         "profile": profile,
         "reader": reader.model_dump(exclude_unset=True),
-        "network": {"unique_name": True},
         "subjects": [],
     }
     while True:
@@ -90,7 +91,8 @@ def _ask_reader(region: str) -> Reader:
 
 
 def _ask_subject(reader: Reader, document: dict[str, Any]) -> dict[str, Any]:
-    others, in_car = document["subjects"], document["profile"] == "seatbelt"
+    others = document["subjects"]
+    in_car = document["profile"] == "seatbelt"
     name = click.prompt("The person's name", "driver" if in_car else f"bed{len(others) + 1}")
     sensing = (
         "belt" if in_car else _choose("How are the tags used", "worn", "garment", "contactless")
@@ -106,7 +108,7 @@ def _ask_subject(reader: Reader, document: dict[str, Any]) -> dict[str, Any]:
     if not tags:
         raise ReaderError("no new tag was read; bring the tags nearer to the antenna")
     for number, tag in enumerate(tags, 1):
-        moves = "moves with the breath" if tag.breathing else "shows no breathing"
+        moves = f"moves with breath {tag.breath or 1}" if tag.breathing else "shows no breathing"
         level = "" if tag.rssi_dbm is None else f", {tag.rssi_dbm:.0f} dBm"
         click.echo(f"{number:>3}  {tag.epc}  {tag.reads_per_s:.0f} reads/s{level}  {moves}")
 
@@ -116,7 +118,10 @@ def _ask_subject(reader: Reader, document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ask_tags(tags: list[TagView], sensing: str) -> list[dict[str, str]]:
-    offered = [str(n) for n, tag in enumerate(tags, 1) if finding.suggested(tag, sensing)]
+    suggested = finding.suggested(tags, sensing)
+    offered = [str(number) for number, tag in enumerate(tags, 1) if tag.epc in suggested]
+    if len({tag.breath for tag in tags if tag.breath}) > 1:
+        click.echo("More than one person is breathing here. Pick the tags of one breath alone.")
     if not any(tag.breathing for tag in tags):
         click.echo(
             "No tag showed breathing by itself. Move the antenna closer, and answer 0 to try again."
@@ -134,12 +139,15 @@ def _ask_tags(tags: list[TagView], sensing: str) -> list[dict[str, str]]:
 
 
 def _listen(reader: Reader) -> list[TagView]:
-    survey, breathing, agreed_s = Survey(), set[str](), 0
+    survey = Survey()
+    breathing = set[str]()
+    agreed_s = 0
     with contextlib.closing(each_second(reader, LISTEN_S)) as seconds:
         for t, reads in track(seconds, "Listening", LISTEN_S, console=Console(), transient=True):
             tags = survey.step(reads, t)
             now = {tag.epc for tag in tags if tag.breathing}
-            breathing, agreed_s = now, agreed_s + 1 if now and now == breathing else 0
+            agreed_s = agreed_s + 1 if now and now == breathing else 0
+            breathing = now
             if agreed_s >= AGREED_S or t == LISTEN_S:
                 return sorted(tags, key=lambda tag: (not tag.breathing, tag.epc))
     raise click.Abort  # a signal ended the listening

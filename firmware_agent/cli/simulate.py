@@ -13,7 +13,7 @@ import click
 from firmware_agent.cli.live import stop_on_signals
 from firmware_agent.clock import Clock
 from firmware_agent.errors import ReaderError, SettingsError
-from firmware_agent.readers.writer import RecordingWriter
+from firmware_agent.readers.recordings.writer import RecordingWriter
 from firmware_agent.records import Reads
 from firmware_agent.regions import FIXED
 from firmware_agent.simulation.devices.catalogue import device_maker
@@ -33,13 +33,15 @@ def write_story(in_car: bool, seed: int, output: Path, seconds: float | None) ->
 
 
 def serve_story(in_car: bool, seed: int, scheme: str, port: int, seconds: float | None) -> None:
-    scene, region = drowsy_drive(seed) if in_car else night(seed), "fcc"
+    scene = drowsy_drive(seed) if in_car else night(seed)
+    region = "fcc"
     if scheme == "m100":
         if in_car:
             raise SettingsError(
                 "an M100 has no phase, which a seat belt needs; serve another reader"
             )
-        scene, region = replace(knitted_night(seed), plan=FIXED), "etsi"
+        scene = replace(knitted_night(seed), plan=FIXED)
+        region = "etsi"
     stop = stop_on_signals()
     reads = (read for batch in _on_a_loop(scene, float("inf")) for read in batch.rows())
     with tempfile.TemporaryDirectory(prefix="breathwatch-") as folder:

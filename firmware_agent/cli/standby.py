@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from firmware_agent.service import control
+from firmware_agent import control
 
 
 def set_standby(config: Path, subject: str | None, on: bool) -> None:

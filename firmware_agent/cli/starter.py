@@ -11,8 +11,8 @@ from firmware_agent.config.sensing import MAX_TAGS
 from firmware_agent.identity import WIFI
 from firmware_agent.outputs.json_lines import encode
 from firmware_agent.readers.census import Census
-from firmware_agent.readers.formats import parse_columns
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.recordings.formats import parse_columns
+from firmware_agent.readers.recordings.recording import Recording
 from firmware_agent.records import Reads
 from firmware_agent.sensing.survey import Survey
 
@@ -25,11 +25,13 @@ LEAST_SHARE = 0.4  # of the time for which the best tag showed breathing
 
 
 def list_tags(path: Path, columns: str, as_json: bool) -> None:
-    census, opening = Census(), []
+    census = Census()
+    opening = []
     with Recording(path, parse_columns(columns)) as recording:
         for reads in recording:
             census.add(reads)
-            opening += [reads] * bool(reads.time_s[0] < SURVEY_S)
+            if reads.time_s[0] < SURVEY_S:
+                opening.append(reads)
     if as_json:
         for epc, tag in census.tags().items():
             rssi_dbm = None if math.isnan(tag.rssi_dbm) else round(tag.rssi_dbm, 1)
@@ -43,7 +45,8 @@ def list_tags(path: Path, columns: str, as_json: bool) -> None:
 
 
 def _breathing_seconds(reads: Reads) -> Counter[str]:
-    survey, seconds = Survey(LISTED_TAGS), Counter[str]()
+    survey = Survey(LISTED_TAGS)
+    seconds = Counter[str]()
     for t in range(1, int(min(reads.time_s[-1], SURVEY_S)) + 1):
         second, reads = reads.split(t)
         seconds.update(tag.epc for tag in survey.step(second, t) if tag.breathing)

@@ -21,12 +21,14 @@ ATTEMPTS = 3
 
 def write_tag(reader: Reader, typed_epc: str, person: str, site: str) -> None:
     try:
-        old, person = parse_epc(typed_epc), parse_name(person)
+        old = parse_epc(typed_epc)
+        person = parse_name(person)
     except ValueError as error:
         raise SettingsError(str(error)) from None
     if len(old) != EPC_DIGITS:
         raise SettingsError(f"--epc: only tags with {EPC_DIGITS} hex digits can be written")
-    new, stop = written_epc(person, site, old), stop_on_signals()
+    new = written_epc(person, site, old)
+    stop = stop_on_signals()
     with closing(driver_for(reader, Clock())) as driver:
         try:
             driver.open()

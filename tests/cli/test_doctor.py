@@ -1,10 +1,13 @@
 import json
 import os
+import re
 import subprocess
 
+import numpy as np
 import pytest
 from broker import Broker, free_port, require
 from helpers import COMMAND, FAKE_KERNEL, breathwatch, save
+from served import served
 
 from firmware_agent.alarms.sounds import (
     CANNOT_SEE,
@@ -13,9 +16,13 @@ from firmware_agent.alarms.sounds import (
     NOT_BREATHING,
     RATE_LIMIT,
 )
+from firmware_agent.clock import Clock
 from firmware_agent.config import Settings, Storage, Uplink
 from firmware_agent.outputs.store.database import FILE_NAME, Database
+from firmware_agent.records import Read, Reads
+from firmware_agent.regions import FIXED
 from firmware_agent.service import checks
+from firmware_agent.service.verdict import verdict
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.reader import simulate
 from firmware_agent.simulation.scene import Scene, Sleeper
@@ -95,6 +102,12 @@ def test_a_password_in_the_settings_reaches_the_broker(tmp_path, password, resul
         assert checks.check_broker(settings).result == result
 
 
+def test_a_broker_that_would_refuse_the_unit_s_will_fails(tmp_path):
+    with Broker(tmp_path, "allow_anonymous true\nretain_available false") as broker:
+        settings = Settings(subjects=[{"name": "a"}], uplink=Uplink(url=broker.url))
+        assert checks.check_broker(settings).result == "failed"
+
+
 def test_a_unit_without_pins_fails_loudly(tmp_path):
     config = save(SCENE, tmp_path, '[reader]\nurl = "file:reads.csv"\n')[1]
     pins = findings(on_a_pi(tmp_path, "--config", config, "--json", "--seconds", "1"))["pins"]
@@ -114,3 +127,32 @@ def test_every_sound_is_played(tmp_path):
         "Standby",
     ]
     assert levels == ["0", *["1", "0"] * sum((len(p.burst_s) + 1) // 2 for p in patterns)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scheme", "worn"), [("llrp", "yes"), ("m100", "does not give")])
+def test_a_reader_gets_its_verdict_without_settings(tmp_path, scheme, worn):
+    scene = Scene((Sleeper("a", Breathing.absent(60)),), 60, plan=FIXED)
+    reads = (read for batch in simulate(scene) for read in batch.rows())
+    with served(scheme, tmp_path, reads, Clock(), FIXED) as (_, _, reader):
+        found = findings(
+            breathwatch(
+                "doctor", "--reader", reader.url, "--region", "etsi", "--seconds", 8, "--json"
+            )
+        )
+    assert worn in found["worn"]["text"]
+    assert (found["garment"]["text"], found["belt"]["result"]) == ("yes", "warning")
+    assert ("firmware" if scheme == "llrp" else "M100") in found["reader"]["text"]
+
+
+def test_the_noise_of_a_read_and_of_a_visit_are_told_apart():
+    rng, hop = np.random.default_rng(0), np.arange(4000) // 10
+    phase_rad = hop % 50 + rng.normal(0, 0.05, 400)[hop] + rng.normal(0, 0.02, 4000)
+    reads = Reads.of(
+        Read(k / 50, "E280", 1, hop[k] % 50 + 1, np.nan, phase_rad[k], -50) for k in range(4000)
+    )
+    found = {each.check: each.text for each in verdict(reads, 80)}
+    assert list(map(float, re.findall(r"0\.\d+", found["noise"]))) == pytest.approx(
+        [0.02, 0.05], rel=0.2
+    )
+    assert (found["worn"], found["contactless"][:7]) == ("yes", "not yet")

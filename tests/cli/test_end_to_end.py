@@ -1,29 +1,36 @@
 """A real recording, through someone else's LLRP reader, to the buzzer pin and a real broker."""
 
+from contextlib import closing
 from itertools import pairwise
 
 import pytest
 from helpers import agent, read_file, shared, wait_for
 from llrp_peer import Peer
+from recording_pins import RecordingPins
 
 from firmware_agent.clock import Clock
-from firmware_agent.config import Uplink
+from firmware_agent.config import Storage, Uplink
 from firmware_agent.config.file import load_settings
-from firmware_agent.outputs.pins import RecordingPins
+from firmware_agent.outputs.store.database import Database
 from firmware_agent.readers.llrp import LlrpDriver
 
 LEAD_S = 2  # for the connection to be made
 
 
 @pytest.mark.slow
-def test_both_apneas_of_the_mannequin_reach_the_buzzer_and_the_broker(broker):
+def test_both_apneas_of_the_mannequin_reach_the_buzzer_the_store_and_the_broker(broker, tmp_path):
     case = shared("cases/real-garment-30-0-30-0")
     settings = load_settings(case / "config.toml")
     script = [r._replace(time_s=r.time_s + LEAD_S) for r in read_file(case / "reads.csv.gz").rows()]
     heard = broker.listen()
     clock = Clock(speed=4)
     pins = RecordingPins(clock.now)
-    settings = settings.model_copy(update={"uplink": Uplink(url=broker.url, device="cot")})
+    settings = settings.model_copy(
+        update={
+            "uplink": Uplink(url=broker.url, device="cot"),
+            "storage": Storage(directory=tmp_path),
+        }
+    )
     with (
         Peer(script, clock.now) as peer,
         agent(settings, LlrpDriver(peer.settings()), clock, pins),
@@ -41,6 +48,9 @@ def test_both_apneas_of_the_mannequin_reach_the_buzzer_and_the_broker(broker):
     assert 70 <= first <= 78.5
     assert 124 <= cleared <= 139
     assert 193 <= second <= 201.5
+
+    with closing(Database(tmp_path, read_only=True)) as database:
+        assert [alarm["id"] for alarm in database.records("alarm")] == [a["id"] for a in sent]
 
     chirp, *beeps_s = (on - LEAD_S for on, _ in pins.pulses())
     assert chirp < 0

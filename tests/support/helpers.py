@@ -1,23 +1,26 @@
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+import uuid
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from threading import Event, Thread
 
 import numpy as np
 import pytest
 
-from firmware_agent.alarms.arbiter import Situation
+from firmware_agent.alarms.situation import Situation
 from firmware_agent.clock import Clock
+from firmware_agent.config import Reader
 from firmware_agent.monitor import Monitor
+from firmware_agent.outputs.panel import Panel
 from firmware_agent.outputs.reporter import Reporter
-from firmware_agent.readers.recording import Recording
-from firmware_agent.readers.writer import RecordingWriter
+from firmware_agent.outputs.sink import Detached
+from firmware_agent.readers.recordings.recording import Recording
+from firmware_agent.readers.recordings.writer import RecordingWriter
 from firmware_agent.records import Alarm, Reading, Reads
-from firmware_agent.sensing.breathing.breaths import sample_times
-from firmware_agent.sensing.breathing.model import Labels
-from firmware_agent.service.agent import run_agent
+from firmware_agent.sensing.breathing.network import QUIET_STEPS_S, Prediction
+from firmware_agent.service.unit import Unit
 from firmware_agent.simulation.reader import simulate
 
 PROJECT = Path(__file__).resolve().parents[2]
@@ -106,6 +109,16 @@ class Collected(list):
         pass
 
 
+def run_agent(settings, driver, pins, sinks, clock, stop):
+    """The unit's loop, without a settings file or a page."""
+    with ExitStack() as stack:
+        panel = pins and stack.enter_context(Panel(pins, clock))
+        sinks = [stack.enter_context(closing(Detached(sink))) for sink in sinks]
+        unit = Unit(uuid.uuid4().hex, None, panel, sinks, clock, lambda *_: driver, stack)
+        unit.apply(settings.model_copy(update={"reader": settings.reader or Reader(url="file:x")}))
+        unit.run(stop, dict)
+
+
 @contextmanager
 def agent(settings, driver, clock, pins=None, sinks=()):
     """Runs the live agent on a thread, and yields the list that its records go to."""
@@ -121,6 +134,6 @@ def agent(settings, driver, clock, pins=None, sinks=()):
 
 def always_breathing(features, now_s):
     """A model that marks a breath every 4 s, whatever it is shown."""
-    marks = np.cos(np.pi * sample_times(now_s) / 4) ** 20
-    no = 0 * marks
-    return Labels(no + 1, no, no, no, marks, marks, no + 1, no)
+    marks = np.zeros((2, 10))
+    marks[0, 4:7] = now_s % 4 == 0
+    return Prediction(np.zeros(len(QUIET_STEPS_S)), 0, 0, 1, 1, marks)

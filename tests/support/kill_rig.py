@@ -8,9 +8,10 @@ import sys
 import time
 from threading import Event
 
+from helpers import run_agent
+
 from firmware_agent.clock import Clock
 from firmware_agent.config import Settings
-from firmware_agent.service.agent import run_agent
 
 
 class Flaky:

@@ -1,0 +1,1 @@
+"""Holds a recording against a reference belt or a sleep study."""
