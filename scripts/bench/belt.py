@@ -44,14 +44,16 @@ CONDITIONS: dict[str, dict[str, Any]] = {
 
 
 def drive(breathing: Breathing, seconds: float, seed: int, **changes: Any) -> Scene:
-    reads_per_s, visitor = changes.pop("reads_per_s", 220), changes.pop("passenger", ())
+    reads_per_s = changes.pop("reads_per_s", 220)
+    visitor = changes.pop("passenger", ())
     driver = Driver("driver", breathing, **changes)
     return Scene((), seconds, seed, reads_per_s=reads_per_s, visitor=visitor, driver=driver)
 
 
 def under_an_arm(reads: Reads, seed: int) -> Reads:
     """Each tag is hidden for 2 to 4 s, about every 12 s."""
-    rng, kept = np.random.default_rng(seed), np.ones(len(reads), bool)
+    rng = np.random.default_rng(seed)
+    kept = np.ones(len(reads), bool)
     for epc in np.unique(reads.epc):
         for start_s in np.cumsum(rng.uniform(6, 18, TRIAL_S // 6)):
             during = (reads.time_s > start_s) & (reads.time_s < start_s + rng.uniform(2, 4))
@@ -61,7 +63,8 @@ def under_an_arm(reads: Reads, seed: int) -> Reads:
 
 def cost(_: argparse.Namespace) -> None:
     scene = drive(Breathing.synthetic(300, 15), 300, seed=0)
-    reads, pipeline = Reads.join(list(simulate(scene))), BeltPipeline(scene.settings().subjects[0])
+    reads = Reads.join(list(simulate(scene)))
+    pipeline = BeltPipeline(scene.settings().subjects[0])
 
     def timed_ms(update: Callable[[Reads], object], t: int, span_s: int) -> float:
         window = reads.split(t)[0].split(t - span_s)[1]
@@ -82,7 +85,8 @@ def shares_within(condition: str, breathing: Breathing, seed: int) -> list[float
     hidden = changes.pop("arm", False)
     scene = drive(breathing, TRIAL_S, seed, **changes)
     reads = Reads.join(list(simulate(scene)))
-    reads, shares = under_an_arm(reads, seed) if hidden else reads, []
+    reads = under_an_arm(reads, seed) if hidden else reads
+    shares = []
     for variant in VARIANTS.values():
         monitor = Monitor(scene.settings(), partial(BeltPipeline, stages=variant))
         shares.append(float(np.mean(rate_errors(list(monitor.replay([reads])), breathing) <= 2)))

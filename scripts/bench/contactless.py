@@ -16,7 +16,7 @@ from firmware_agent.planning import fresnel, search
 from firmware_agent.planning.layout import LYING_DEPTH, ROLLS_RAD, Bed, Layout
 from firmware_agent.records import Floats, Reading, Record, State
 from firmware_agent.regions import CHINA, ETSI, FCC, FIXED
-from firmware_agent.sensing.breathing.rate import rate_bpm
+from firmware_agent.sensing.breathing.rate import Mark, rate_bpm
 from firmware_agent.simulation.bed import Occupant, TaggedBed
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene
@@ -24,7 +24,9 @@ from firmware_agent.simulation.scene import Scene
 BEDS = {1: (Bed(0.9, 2.0), 5), 2: (Bed(1.6, 2.0, 2), 8)}  # and their numbers of tags
 PLANS = (FCC, ETSI, CHINA, FIXED)
 READS_PER_TAG_S = 28
-RATE_FROM_S, RATE_UNTIL_S, PAUSE_S = 45, 75, 30
+RATE_FROM_S = 45
+RATE_UNTIL_S = 75
+PAUSE_S = 30
 ALARM_COLUMNS = (
     "Apnea alarm in time",
     "No sound for them in time",
@@ -61,7 +63,8 @@ SETUPS = {
 
 def paper_coverage() -> None:
     """The paper's bench: a level plane, and an upright chest in a 1.5 m path's first five zones."""
-    antenna, tag = np.array([0.0, 0, 0]), np.array([1.5, 0, 0])
+    antenna = np.array([0.0, 0, 0])
+    tag = np.array([1.5, 0, 0])
     x_m, y_m = (axis.ravel() for axis in np.mgrid[0.005:1.5:0.02, 0.005:1:0.01])
     centres = np.column_stack([x_m, y_m, 0 * x_m])
     fronts = centres - [0, 0.08, 0]
@@ -92,7 +95,9 @@ def random_layout(bed: Bed, tags: int, rng: np.random.Generator) -> Layout:
 
 def scene_of(waveforms: list[Breathing], layout: Layout, setup: Setup, seed: int) -> Scene:
     """The first sleeper breathes for a while and then stops."""
-    rng, bed, occupants = np.random.default_rng(seed), layout.bed, []
+    rng = np.random.default_rng(seed)
+    bed = layout.bed
+    occupants = []
     others = 1 + rng.permutation(len(waveforms) - 1)
     for index, offset in enumerate([0, *others][: bed.sleepers]):
         breathing = waveforms[(seed + offset) % len(waveforms)]  # each as often as the next
@@ -101,7 +106,8 @@ def scene_of(waveforms: list[Breathing], layout: Layout, setup: Setup, seed: int
             breathing = breathing.after(rng.uniform(0, 5))
         if index == 0:
             breathing = breathing.with_pause(RATE_UNTIL_S + 1, PAUSE_S)
-        x_m, y_m = rng.uniform(*bed.x_range_m(index)), rng.uniform(*bed.y_range_m)
+        x_m = rng.uniform(*bed.x_range_m(index))
+        y_m = rng.uniform(*bed.y_range_m)
         pose = (x_m, y_m, rng.choice(setup.rolls))
         occupants.append(Occupant(f"bed{index + 1}", breathing, (pose,), setup.depth))
     return scene_around(layout, occupants, occupants[0].breathing.pauses[0][1] + 1, seed)
@@ -120,14 +126,15 @@ def accuracy(records: list[Record], occupant: Occupant) -> float:
     given = {r.t: r.rate_bpm for r in readings if r.rate_bpm and RATE_FROM_S <= r.t <= RATE_UNTIL_S}
     if not given:
         return 0.0
-    peaks_s = occupant.breathing.peaks_s
-    true = np.mean([rate_bpm(peaks_s, t) or np.nan for t in given])
+    marks = list(map(Mark, occupant.breathing.peaks_s))
+    true = np.mean([rate_bpm(marks, t) or np.nan for t in given])
     return max(0.0, float(1 - abs(np.mean(list(given.values())) - true) / true))
 
 
 def judged(scene: Scene, records: list[Record]) -> tuple[int, Score]:
     """How many pauses passed with no sound in anyone's name, and everyone's score."""
-    occupants, after_s = scene.bed.occupants if scene.bed else (), Alarms().apnea_after_s
+    occupants = scene.bed.occupants if scene.bed else ()
+    after_s = Alarms().apnea_after_s
     total = sum((judge(records, each, scene.seconds, after_s) for each in occupants), Score())
     sounds_s = {
         r.t for r in records if isinstance(r, Reading) and r.state in (State.APNEA, State.NO_SIGNAL)
@@ -191,7 +198,9 @@ def haunted(waveforms: list[Breathing], layout: Layout, seed: int) -> bool:
 
 def hour_of(waveforms: list[Breathing], layout: Layout, seed: int) -> Scene:
     """Each sleeper turns into any posture three times, and pauses four times for 30 to 90 s."""
-    rng, bed, occupants = np.random.default_rng(seed), layout.bed, []
+    rng = np.random.default_rng(seed)
+    bed = layout.bed
+    occupants = []
     for index in range(bed.sleepers):
         breathing = reduce(
             Breathing.then, (waveforms[i] for i in rng.permutation(len(waveforms))[:8])
@@ -201,7 +210,8 @@ def hour_of(waveforms: list[Breathing], layout: Layout, seed: int) -> Scene:
         for start_s in starts_s:
             breathing = breathing.with_pause(start_s, rng.uniform(30, 90))
         turns = tuple((start_s + 250, start_s + 256) for start_s in starts_s[:3])
-        x_m, y_m = rng.uniform(*bed.x_range_m(index), 4), rng.uniform(*bed.y_range_m, 4)
+        x_m = rng.uniform(*bed.x_range_m(index), 4)
+        y_m = rng.uniform(*bed.y_range_m, 4)
         poses = tuple(zip(x_m, y_m, rng.choice((0.0, *ROLLS_RAD), 4), strict=True))
         occupants.append(Occupant(f"bed{index + 1}", breathing, poses, turns=turns))
     return scene_around(layout, occupants, 3600, seed)

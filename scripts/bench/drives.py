@@ -37,11 +37,14 @@ class Falls:
 
 
 def largest_fall(peaks_s: Floats, until_s: float) -> float:
-    judge, largest = drowsiness.Drowsiness(3.0), 0.0
+    judge = drowsiness.Drowsiness()
+    largest = 0.0
+    rates_bpm = 60 / np.diff(peaks_s, prepend=-np.inf)
+    criteria = drowsiness.Criteria(3.0)
     with mock.patch.object(drowsiness, "LIMIT_SPREADS", np.inf):
         edges = peaks_s.searchsorted(np.arange(until_s + 1)).tolist()
         for t in range(1, len(edges)):
-            judge.observe(peaks_s[edges[t - 1] : edges[t]].tolist(), 1.0, t)
+            judge.observe(rates_bpm[edges[t - 1] : edges[t]].tolist(), criteria)
             largest = max(largest, judge.fall_spreads)
     return largest
 
@@ -50,7 +53,8 @@ def breaths_s(breathing: Breathing, seed: int, pace: float = 1.0) -> Floats:
     """Those found when the drive is played at that pace, at their times in the recording."""
     samples = np.arange(len(breathing.height))
     height = np.interp(np.arange(0, samples[-1], pace), samples, breathing.height)
-    played, road = Breathing(height, np.empty(0)), ("highway", "city")[seed % 2]
+    played = Breathing(height, np.empty(0))
+    road = ("highway", "city")[seed % 2]
     records = watched(drive(played, played.seconds, seed, reads_per_s=150, road=road))
     return np.array([pace * r.peak_t for r in records if isinstance(r, Breath)])
 
@@ -70,7 +74,8 @@ def falls(awake_s: Floats, slow_s: Floats, share: float, seconds: float) -> Fall
 
 
 def both_ways(breathing: Breathing, seed: int) -> dict[str, Falls]:
-    awake_s, end_s = breaths_s(breathing, seed), breathing.seconds
+    awake_s = breaths_s(breathing, seed)
+    end_s = breathing.seconds
     share = FALL_BPM * float(np.median(np.diff(awake_s))) / 60
     slow_s = breaths_s(breathing, seed, 1 - share)
     return {
@@ -87,7 +92,8 @@ def best_limit(drivers: list[dict[str, Falls]]) -> float:
 
 
 def main() -> None:
-    seed, drivers = options(__doc__, seed=72_000).parse_args().seed, load_waveforms("driving??")
+    seed = options(__doc__, seed=72_000).parse_args().seed
+    drivers = load_waveforms("driving??")
     with ProcessPoolExecutor() as pool:
         found = list(pool.map(both_ways, drivers.values(), range(seed, seed + len(drivers))))
     print(table_head("Left out", "Played", "Limit", "False warning", "Slowings", "Slides"))

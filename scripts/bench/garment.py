@@ -11,7 +11,7 @@ import numpy as np
 from bench.shared import WAVEFORMS, options, rate_cells, table_head, table_row
 from firmware_agent.config.file import load_settings
 from firmware_agent.monitor import Monitor
-from firmware_agent.readers.recording import Recording
+from firmware_agent.readers.recordings.recording import Recording
 from firmware_agent.records import Reading, Reads
 from firmware_agent.sensing.garment.published import KnittedGarment
 

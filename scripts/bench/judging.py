@@ -40,7 +40,8 @@ def judge(
 ) -> Score:
     """A pause must sound from 3 s past the setting until it ends. Nothing else may sound."""
     records = [r for r in records if r.subject == sleeper.name]
-    apneas, blind = alarm_spans(records, Kind.APNEA), alarm_spans(records, Kind.NO_SIGNAL)
+    apneas = alarm_spans(records, Kind.APNEA)
+    blind = alarm_spans(records, Kind.NO_SIGNAL)
     pauses = [(a, b) for a, b in sleeper.breathing.pauses if b < seconds]
     long_pauses = [(a, b) for a, b in pauses if b - a >= after_s + 5]
 

@@ -18,7 +18,8 @@ from firmware_agent.regions import FCC
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
 
-STOP_S, PAUSE_S = (100, 280), 60
+STOP_S = (100, 280)
+PAUSE_S = 60
 CHEST_SHARE = 0.55  # of the abdomen's depth
 HOP_CYCLES_A_MINUTE = 60 / (len(FCC.frequencies_mhz) * FCC.dwell_s)
 COLUMNS = IN_TIME, LATE, SILENT, FALSE = "In time", "Late", "No sound", "False alarms"
@@ -41,7 +42,8 @@ CASES = {
 
 
 def outcome(waveforms: list[Breathing], case: Case, seed: int) -> Counter[str]:
-    rng, breathing = np.random.default_rng(seed), waveforms[seed % len(waveforms)]
+    rng = np.random.default_rng(seed)
+    breathing = waveforms[seed % len(waveforms)]
     if case.in_step:
         breathing = Breathing.synthetic(300, (2 + seed % 3) * HOP_CYCLES_A_MINUTE, seed, 0.004)
     breathing = breathing.with_pause(rng.uniform(*STOP_S), PAUSE_S)
@@ -55,7 +57,8 @@ def outcome(waveforms: list[Breathing], case: Case, seed: int) -> Counter[str]:
 
 
 def main() -> None:
-    args, waveforms = options(__doc__, scenes=60, seed=73_000).parse_args(), strangers()
+    args = options(__doc__, scenes=60, seed=73_000).parse_args()
+    waveforms = strangers()
     seeds = range(args.seed, args.seed + args.scenes)
     print(table_head("Breaths", *COLUMNS))
     with ProcessPoolExecutor() as pool:

@@ -17,12 +17,14 @@ from bench.shared import options, rate_cells, strangers, table_head, table_row, 
 from firmware_agent.planning.layout import Layout
 from firmware_agent.planning.search import plan
 from firmware_agent.records import Floats, Reading, Record, State
-from firmware_agent.sensing.breathing.rate import rate_bpm
+from firmware_agent.sensing.breathing.rate import Mark, rate_bpm
 from firmware_agent.simulation.bed import Occupant
 from firmware_agent.simulation.breathing import SAMPLE_HZ, Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
 
-EVEN_S, DEPTH_S = 0.25, 8  # smoothing against the pulse, and the span of a breath or two
+# Smoothing against the pulse, and the span of a breath or two.
+EVEN_S = 0.25
+DEPTH_S = 8
 LEAST_SHARE = 0.35  # of the depth, for a peak; the best of four on these same people
 
 
@@ -39,7 +41,8 @@ def single_bed() -> Layout:
 
 
 def contactless(breathing: Breathing, seconds: float, seed: int) -> Scene:
-    rng, bed = np.random.default_rng(seed), single_bed().bed
+    rng = np.random.default_rng(seed)
+    bed = single_bed().bed
     pose = (rng.uniform(*bed.x_range_m(0)), rng.uniform(*bed.y_range_m), 0.0)
     return scene_around(single_bed(), [Occupant("a", breathing, (pose,))], seconds, seed)
 
@@ -63,9 +66,10 @@ def errors_without_radio(seconds: float, breathing: Breathing) -> Floats:
     even = ndimage.gaussian_filter1d(breathing.height, EVEN_S * SAMPLE_HZ)
     span = DEPTH_S * SAMPLE_HZ
     depth = ndimage.maximum_filter1d(even, span) - ndimage.minimum_filter1d(even, span)
-    peaks_s = signal.find_peaks(even, prominence=LEAST_SHARE * depth)[0] / SAMPLE_HZ
+    peaks = signal.find_peaks(even, prominence=LEAST_SHARE * depth)[0]
+    marks = [Mark(peak / SAMPLE_HZ) for peak in peaks]
     times = range(1, int(min(seconds, breathing.seconds)))
-    rates: list[Record] = [Reading(t, "a", State.BREATHING, rate_bpm(peaks_s, t), 1) for t in times]
+    rates: list[Record] = [Reading(t, "a", State.BREATHING, rate_bpm(marks, t), 1) for t in times]
     return rate_errors(rates, breathing)
 
 

@@ -13,7 +13,9 @@ from firmware_agent.reports import page, sources
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.scene import Scene, Sleeper
 
-NIGHT_S, PAUSE_EVERY_S = 36_000, 120  # 30 an hour is severe sleep apnea
+# 30 an hour is severe sleep apnea.
+NIGHT_S = 36_000
+PAUSE_EVERY_S = 120
 
 
 def main() -> None:

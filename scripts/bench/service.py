@@ -1,13 +1,14 @@
 """The unit as a service, against a mosquitto of its own on loopback.
 
 delay: how late the buzzer is while the broker is frozen and the disk blocks, or the page is flooded
-fleet: 500 simulated units, each on its own connection, into one `breathwatch watch`
+station: 1,000 simulated units, each on its own connection, into one `breathwatch station`
 week: memory, disk use and bytes written over a simulated week
 """
 
 import getpass
 import json
 import logging
+import math
 import resource
 import shutil
 import signal
@@ -18,14 +19,17 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from multiprocessing import Process
 from pathlib import Path
 from threading import Event, Thread
+from types import SimpleNamespace
 from typing import Any
 from unittest import mock
+from urllib.request import ProxyHandler, build_opener
+
+import tomli_w
 
 from bench.shared import (
     chosen_part,
@@ -33,24 +37,26 @@ from bench.shared import (
     table_head,
     table_row,
 )
-from firmware_agent.alarms.arbiter import Situation
+from firmware_agent.alarms.arbiter import Levels
+from firmware_agent.alarms.situation import Situation
 from firmware_agent.clock import Clock
 from firmware_agent.config import Settings
 from firmware_agent.monitor import Monitor
-from firmware_agent.outputs.pins import RecordingPins
 from firmware_agent.outputs.reporter import Reporter
 from firmware_agent.outputs.store.database import Database
-from firmware_agent.readers.connect import driver_for
-from firmware_agent.records import Alarm, Kind, Reads, Record
+from firmware_agent.records import Alarm, Kind, Reading, Reads, Record, State
 from firmware_agent.regions import FIXED
-from firmware_agent.service.agent import TRANSIT_S, run_agent
+from firmware_agent.service.main import run_unit
+from firmware_agent.service.unit import TRANSIT_S
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.devices.catalogue import device_maker
 from firmware_agent.simulation.devices.server import Server
 from firmware_agent.simulation.reader import simulate
 from firmware_agent.simulation.scene import Scene, Sleeper
 
-UNITS, UNITS_PER_PROCESS, ALARMS_EACH = 500, 125, 20
+UNITS = 1000
+UNITS_PER_PROCESS = 250
+WARD_S = 60
 HOUR_S = 3600
 
 
@@ -111,23 +117,34 @@ def delays_ms(folder: Path, stuck: bool, flooded: bool) -> list[float]:
     for start_s in (18, 42, 66):
         breathing = breathing.with_pause(start_s, 13)
     scene = Scene((Sleeper("bed1", breathing),), 85)
-    clock, stop, alarms = Clock(), Event(), Alarms()
-    pins = RecordingPins(clock.now)
+    clock = Clock()
+    stop = Event()
+    alarms = Alarms()
+    beeps_s: list[float] = []
+
+    def write(levels: Levels) -> None:
+        if levels.buzzer:
+            beeps_s.append(clock.now())
+
+    quiet = dict.fromkeys(("button_down", "car_moving", "problem", "close"), lambda: None)
+    pins: Any = SimpleNamespace(write=write, **quiet)
     with ExitStack() as stack:
         url, broker = stack.enter_context(mosquitto(folder))
         reads = (read for batch in simulate(scene) for read in batch.rows())
         reader = stack.enter_context(Server(device_maker("llrp", scene.plan), reads, clock, 0))
-        settings = configured(
-            scene,
-            alarms={"apnea_after_s": 10},
-            reader={"url": f"llrp://127.0.0.1:{reader.where}", "region": "fcc"},
-            uplink={"url": url},
-            storage={"directory": folder},
-            page={"port": (page_port := free_port())},
+        tables = {
+            "alarms": {"apnea_after_s": 10},
+            "reader": {"url": f"llrp://127.0.0.1:{reader.where}", "region": "fcc"},
+            "gpio": {"chip": "none", "buzzer": 17},
+            "uplink": {"url": url},
+            "storage": {"directory": "."},
+            "page": {"port": (page_port := free_port())},
+        }
+        config = Path(tempfile.mkdtemp(dir=folder), "unit.toml")
+        config.write_text(scene.settings_file() + tomli_w.dumps(tables))
+        agent = Thread(
+            target=run_unit, args=(config, False, lambda: [alarms], stop, clock, lambda _: pins)
         )
-        assert settings.reader is not None
-        driver = driver_for(settings.reader, clock)
-        agent = Thread(target=run_agent, args=(settings, driver, pins, [alarms], clock, stop))
         agent.start()
         time.sleep(5)
         if flooded:
@@ -143,7 +160,7 @@ def delays_ms(folder: Path, stuck: bool, flooded: bool) -> list[float]:
         stop.set()
         agent.join()
     due_s = [alarm.t + TRANSIT_S for alarm in alarms if alarm.active]
-    return [1000 * (min(on for on, _ in pins.pulses() if on >= t) - t) for t in due_s]
+    return [1000 * (min(on for on in beeps_s if on >= t) - t) for t in due_s]
 
 
 def delay(folder: Path) -> None:
@@ -156,35 +173,59 @@ def delay(folder: Path) -> None:
         print(f"{label}: {late_ms} ms", flush=True)
 
 
-def simulated_units(url: str, first: int) -> list[str]:
-    """Their real uplinks, fed with made-up alarms."""
+def simulated_units(url: str, first: int) -> dict[str, float]:
+    """Their real uplinks. Each has one apnea of 10 s, and this gives when that began."""
     names = [f"unit-{number}" for number in range(first, first + UNITS_PER_PROCESS)]
+    began: dict[str, float] = {}
     with ExitStack() as stack:
         tables = ({"subjects": [{"name": "a"}], "uplink": {"url": url, "device": n}} for n in names)
         units = [stack.enter_context(Reporter(Settings.model_validate(t), Clock())) for t in tables]
-        for t in range(ALARMS_EACH):
-            records = [Alarm(t, "a", Kind.APNEA, t % 2 == 0)]
-            for unit in units:
-                unit.report(Reads.of(), records, Situation().after(records), list)
-            time.sleep(1)
-        time.sleep(10)
-    return names
+        situations = [Situation() for _ in units]
+        start_s = time.monotonic()
+        for t in range(WARD_S):
+            for number, unit in enumerate(units):
+                records: list[Record] = [Reading(t, "a", State.BREATHING, 14, 1)]
+                if (into_s := t - 15 - number % 30) in (0, 10):
+                    records.append(Alarm(t, "a", Kind.APNEA, into_s == 0))
+                    began.setdefault(names[number], time.monotonic())
+                situations[number] = situations[number].after(records)
+                unit.report(Reads.of(), records, situations[number], list)
+            time.sleep(max(start_s + t + 1 - time.monotonic(), 0))
+    return began
 
 
-def fleet(folder: Path) -> None:
-    with mosquitto(folder) as (url, _), (folder / "watch.jsonl").open("w+") as output:
-        call = [sys.executable, "-m", "firmware_agent", "watch", url, "--json"]
-        with subprocess.Popen(call, stdout=output) as watch:
-            time.sleep(3)
-            with ProcessPoolExecutor(UNITS // UNITS_PER_PROCESS) as pool:
-                list(pool.map(partial(simulated_units, url), range(0, UNITS, UNITS_PER_PROCESS)))
-            time.sleep(3)
-            watch.terminate()
-        output.seek(0)
-        seen = [json.loads(line) for line in output]
-    alarms = {line["id"] for line in seen if line["type"] == "alarm"}
-    units = {line["device"] for line in seen if line.get("link") == "online"}
-    print(f"{len(units)} of {UNITS} units and {len(alarms)} of {UNITS * ALARMS_EACH} alarms seen")
+def station(folder: Path) -> None:
+    port = free_port()
+    shown = dict[str, float]()
+    with mosquitto(folder) as (url, _):
+        call = [sys.executable, "-m", "firmware_agent", "station", url, "--storage", str(folder)]
+        with (
+            subprocess.Popen([*call, "--port", str(port)]) as process,
+            ProcessPoolExecutor(4) as pool,
+        ):
+            time.sleep(4)
+            wards = [
+                pool.submit(simulated_units, url, n) for n in range(0, UNITS, UNITS_PER_PROCESS)
+            ]
+            while not all(ward.done() for ward in wards):  # as one screen asks
+                with build_opener(ProxyHandler({})).open(
+                    f"http://127.0.0.1:{port}/state.json"
+                ) as answer:
+                    for unit in json.load(answer)["units"]:
+                        if any(alarm["kind"] == "apnea" for alarm in unit["alarms"]):
+                            shown.setdefault(unit["device"], time.monotonic())
+                time.sleep(0.5)
+            peak_kb = (
+                Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+            )
+            process.terminate()
+    began = {name: at for ward in wards for name, at in ward.result().items()}
+    delays_s = sorted(shown.get(name, math.inf) - at for name, at in began.items())
+    with closing(Database(folder, read_only=True)) as database:
+        ids = [alarm["id"] for alarm in database.records("alarm") if alarm["kind"] == "apnea"]
+    print(f"On the board after {delays_s[UNITS // 2]:.1f} s, and at worst {delays_s[-1]:.1f} s")
+    print(f"{len(ids)} records stored, {len(set(ids))} of them different, of {2 * UNITS} sent")
+    print(f"Peak memory: {int(peak_kb) * 1024 / 1e6:.0f} MB")
 
 
 def week(folder: Path) -> None:
@@ -197,7 +238,9 @@ def week(folder: Path) -> None:
     with mosquitto(folder) as (url, _):
         storage = {"directory": folder / "store", "max_mb": 4}
         settings = configured(scene, uplink={"url": url}, storage=storage)
-        monitor, situation, written = Monitor(settings), Situation(), _written_bytes()
+        monitor = Monitor(settings)
+        situation = Situation()
+        written = _written_bytes()
         with Reporter(settings, Clock()) as reporter:
             for t in range(7 * 24 * HOUR_S):
                 in_bed = t // HOUR_S % 24 < 9
@@ -210,7 +253,8 @@ def week(folder: Path) -> None:
                     pages = int(Path("/proc/self/statm").read_text().split()[1])
                     resident = pages * resource.getpagesize()
                     size = sum(path.stat().st_size for path in (folder / "store").iterdir())
-                    before, written = written, _written_bytes()
+                    before = written
+                    written = _written_bytes()
                     figures = (f"{b / 1e6:.1f} MB" for b in (resident, size, written - before))
                     print(table_row((t + 1) // (24 * HOUR_S), *figures), flush=True)
 
@@ -222,7 +266,7 @@ def _written_bytes() -> int:
 
 
 def main() -> None:
-    part, _ = chosen_part(options(__doc__), delay, fleet, week)
+    part, _ = chosen_part(options(__doc__), delay, station, week)
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
         part(Path(folder))

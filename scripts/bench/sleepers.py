@@ -21,8 +21,10 @@ def night_of(hours: float, breathing: Breathing, seed: int) -> Night:
 
 
 def main() -> None:
-    args, nights = options(__doc__, hours=1.5, seed=73_000).parse_args(), load_waveforms("asleep*")
-    seeds, indices = range(args.seed, args.seed + len(nights)), []
+    args = options(__doc__, hours=1.5, seed=73_000).parse_args()
+    nights = load_waveforms("asleep*")
+    seeds = range(args.seed, args.seed + len(nights))
+    indices = []
     print(table_head("Night", "Quiet hours", "Events an hour", "Pauses", "Shallow", "Obstructed"))
     with ProcessPoolExecutor() as pool:
         found = pool.map(partial(night_of, args.hours), nights.values(), seeds)

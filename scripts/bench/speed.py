@@ -28,7 +28,7 @@ def write_recording(folder: Path, name: str, seconds: int) -> None:
     # Imported in a child of its own: a forked command's peak memory starts at its parent's.
     from firmware_agent.planning.layout import Bed
     from firmware_agent.planning.search import plan
-    from firmware_agent.readers.writer import RecordingWriter
+    from firmware_agent.readers.recordings.writer import RecordingWriter
     from firmware_agent.simulation.bed import Occupant, TaggedBed
     from firmware_agent.simulation.breathing import Breathing
     from firmware_agent.simulation.car import Driver

@@ -20,7 +20,9 @@ from firmware_agent.simulation.wifi import SWEEP_MHZ, WifiRoom, simulate_wifi
 
 SETTINGS = Settings(subjects=(Subject(name="bed1", sensing="wifi"),))
 BANDS = {"100 MHz": (5, 3), "20 MHz": (1, 3), "20 MHz, one antenna": (1, 1)}  # channels, antennas
-PAUSE_AT_S, PAUSE_S, SECONDS = 100, 30, 140
+PAUSE_AT_S = 100
+PAUSE_S = 30
+SECONDS = 140
 WALKER = ((0.0, 1e6),)
 
 
@@ -31,7 +33,8 @@ def watch(room: WifiRoom, published: bool = False) -> list[Record]:
 
 def filtered(records: list[Record]) -> list[Record]:
     """The live readings, with the rate from an EKF on the live waveform instead."""
-    follower, result = None, list[Record]()
+    follower = None
+    result = list[Record]()
     for r in (r for r in records if isinstance(r, Reading) and r.rate_bpm and len(r.waveform)):
         settled = r.waveform[: -3 * GRID_HZ]
         if follower is None:

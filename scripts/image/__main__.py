@@ -6,7 +6,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from firmware_agent.readers.writer import RecordingWriter
+from firmware_agent.readers.recordings.writer import RecordingWriter
 from firmware_agent.simulation.reader import simulate
 from image import boots
 from image.blank_card import blank_card

@@ -13,13 +13,15 @@ from image.guest import Card, Guest, eventually
 from image.phone import Volunteer, Wizard
 
 RADIOS = "modules_load=mac80211_hwsim mac80211_hwsim.radios=3"
-PASSWORD, WIFI_KEY = "a page password", "the right key"
+PASSWORD = "a page password"
+WIFI_KEY = "the right key"
 
 
 def blank_card(shared: Card) -> None:
     """The hotspot, a wrong and a right Wi-Fi password, and the page through to an apnea."""
     (folder := shared.folder / "blank").mkdir()
-    card, volunteer = Card(shared.image, folder), Volunteer()
+    card = Card(shared.image, folder)
+    volunteer = Volunteer()
     # QEMU's pins are on another chip. Nothing else is changed.
     card.write("breathwatch.toml", SHIPPED.replace(SHIPPED_PINS, VIRT_PINS).encode())
     card.write("household", Path(__file__).with_name("household.sh").read_bytes())
@@ -36,18 +38,21 @@ def blank_card(shared: Card) -> None:
 
         address = guest.run("ip -4 -br address show eth0").split()[2].partition("/")[0]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        wizard = Wizard(tab := browser.new_page(viewport={"width": 390, "height": 800}))
-        tab.goto(f"http://{address}:8080/")
-        wizard.home(PASSWORD, "Home", "a wrong key")
+        wizard = Wizard(
+            tab := browser.new_page(
+                viewport={"width": 390, "height": 800}, ignore_https_errors=True
+            )
+        )
+        wizard.open(address)
+        check("plain HTTP leads to HTTPS", tab.url.startswith("https://"), tab.url)
+        wizard.unit(PASSWORD, "Home", "a wrong key")
         eventually(lambda: guest.unit("breathwatch-hotspot", "ActiveState") == "inactive")
         back = eventually(lambda: guest.unit("breathwatch-hotspot", "ActiveState") == "active")
         check("a wrong Wi-Fi password brings the hotspot back", back)
-        wizard.joined()
-        tab.click("#back")
-        wizard.home(PASSWORD, "Home", WIFI_KEY)
+        wizard.back()
+        wizard.unit(key=WIFI_KEY)
         joined = eventually(lambda: "10.9.0." in guest.run("ip -4 -br address show wlan0"))
         check("the right one joins the home network", joined)
-        wizard.joined()
         wizard.reader_and_person(READER_ADDRESS)
         held_s = time.time()
         wizard.prove(volunteer)

@@ -102,7 +102,8 @@ def apnea(card: Card) -> None:
         check("no unit has failed or restarted", not (bad := troubled_units(guest)), bad)
         check("there is no network", guest.run("ls /sys/class/net") == "lo")
 
-        pid, stopped = guest.unit("breathwatch", "MainPID"), time.time()
+        pid = guest.unit("breathwatch", "MainPID")
+        stopped = time.time()
         guest.run(f"kill -STOP {pid}")
         eventually(lambda: guest.unit("breathwatch", "MainPID") not in (pid, "0"))
         guest.await_agent()

@@ -9,7 +9,8 @@ from typing import Any
 from firmware_agent.alarms.sounds import NOT_BREATHING, Pattern
 from image.guest import Card, Guest, eventually
 
-BUZZER, ALARM_LIGHT = 0, 1
+BUZZER = 0
+ALARM_LIGHT = 1
 VIRT_PINS = f'[gpio]\nchip = "9030000.pl061"\nbuzzer = {BUZZER}\nalarm_light = {ALARM_LIGHT}\n'
 CHIRP_S = (0.05, 0.25)
 TIMING_S = 0.06  # the emulated processor is shared, so edges come late
@@ -23,7 +24,8 @@ def check(claim: str, holds: object, seen: object = "") -> None:
 
 def heard(guest: Guest, pattern: Pattern, since: float = 0) -> float | None:
     """When the buzzer's pin first played one whole burst of a pattern."""
-    pulses, count = guest.pulses(BUZZER, since), (len(pattern.burst_s) + 1) // 2
+    pulses = guest.pulses(BUZZER, since)
+    count = (len(pattern.burst_s) + 1) // 2
     for first in range(len(pulses) - count + 1):
         edges = [edge for pulse in pulses[first : first + count] for edge in pulse]
         lengths = zip(pairwise(edges), pattern.burst_s, strict=True)

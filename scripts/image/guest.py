@@ -55,7 +55,9 @@ class Card:
     """Freshly flashed. Its first partition is handled as a user's computer would handle it."""
 
     def __init__(self, image: Path, folder: Path) -> None:
-        self.image, self.folder, self.path = image, folder, folder / "card.img"
+        self.image = image
+        self.folder = folder
+        self.path = folder / "card.img"
         call("cp", "--sparse=always", image, self.path)
         os.truncate(self.path, CARD_BYTES)
         self._fat = f"{self.path}@@{self.start_bytes(1)}"

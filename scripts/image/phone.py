@@ -35,46 +35,49 @@ class Wizard:
     """Pictures of its screens go into `folder`, if one is given."""
 
     def __init__(self, tab: Page, folder: Path | str | None = None) -> None:
-        self._tab, self._folder = tab, folder
-        self.screens = 0
+        self._tab = tab
+        self._folder = folder
         tab.set_default_timeout(PATIENCE_MS)
 
-    def home(self, password: str, wifi: str = "", key: str = "") -> None:
-        self._tab.select_option("#home [name=country]", "US")
-        self._fill("home", password=password, zone="America/Chicago", wifi=wifi, key=key)
-        self._next("home")
+    def open(self, address: str) -> None:
+        """From plain HTTP, as the portal gives it, on to HTTPS."""
+        self._tab.goto(f"http://{address}:8080/")
+        self._tab.get_by_text("Open the page").click()
 
-    def joined(self) -> None:
-        self._next("joining")
+    def unit(self, password: str = "", wifi: str = "", key: str = "") -> None:
+        self._tab.select_option('[name="network.wifi_country"]', "US")
+        self._fill({"page.password": password, "network.time_zone": "America/Chicago"})
+        self._fill({"network.wifi_name": wifi, "network.wifi_password": key})
+        self._next("unit", "Next")
+
+    def back(self) -> None:
+        expect(self._tab.locator("h1")).to_have_text("The reader", timeout=PATIENCE_MS)
+        self._tab.get_by_text("Back").click()
 
     def reader_and_person(self, address: str) -> None:
-        expect(self._tab.locator("#found")).not_to_contain_text("Looking", timeout=PATIENCE_MS)
-        self._fill("reader", answer=address)
-        self._next("reader")
-        self._fill("person", who="Sam")
-        self._next("person")
-        expect(self._tab.locator("#meters input:checked")).to_have_count(2, timeout=PATIENCE_MS)
-        self._next("tags")
-        self._await_live("Sam: Breathing")
+        self._fill({"answer": address})
+        self._next("reader", "Connect")
+        self._fill({"name": "Sam"})
+        self._next("person", "Find their tags")
+        expect(self._tab.locator(".tag input:checked")).to_have_count(2, timeout=PATIENCE_MS)
+        self._next("tags", "Start watching")
+        expect(self._tab.locator(".state")).to_have_text("Breathing", timeout=PATIENCE_MS)
 
     def prove(self, volunteer: Volunteer) -> None:
         volunteer.holds_breath = True
-        self._await_live("The alarm works")
-        self._next("proof")
+        self._tab.wait_for_selector("#proven")
+        self._next("proof", "Next")
 
     def finish(self) -> None:
-        self._next("carer")
+        self._next("carer", "Finish")
 
-    def _await_live(self, text: str) -> None:
-        expect(self._tab.locator("#live")).to_contain_text(text, timeout=PATIENCE_MS)
-
-    def _fill(self, form: str, **answers: str) -> None:
+    def _fill(self, answers: dict[str, str]) -> None:
         for name, answer in answers.items():
-            self._tab.fill(f"#{form} [name={name}]", answer)
+            if answer:
+                self._tab.fill(f'[name="{name}"]', answer)
 
-    def _next(self, form: str) -> None:
-        (button := self._tab.locator(f"#{form} > button:not(.plain)")).wait_for()
-        self.screens += 1
+    def _next(self, screen: str, text: str) -> None:
+        (button := self._tab.get_by_role("button", name=text, exact=True)).wait_for()
         if self._folder:
-            self._tab.screenshot(path=Path(self._folder, f"set-up-{form}.png"), full_page=True)
+            self._tab.screenshot(path=Path(self._folder, f"set-up-{screen}.png"), full_page=True)
         button.click()
