@@ -30,8 +30,7 @@ def _count(person: Person, evidence: Evidence, limits: Limits, t: int) -> None:
     rates = person.rates
     limit_bpm = limits.too_few_bpm
     span_s = max(60 * COUNTED_BREATHS / limit_bpm, SHORTEST_COUNT_S, 2 * limits.quiet_s)
-    full_s = (peak_s for peak_s in evidence.new_peaks_s if peak_s not in evidence.slight_peaks_s)
-    ages_s = [*rates.breath_ages_s, *(t - peak_s for peak_s in full_s)]
+    ages_s = [*rates.breath_ages_s, *(t - peak_s for peak_s in evidence.full_peaks_s)]
     rates.breath_ages_s = [age_s for age_s in ages_s if age_s < span_s]
     # Breaths cannot be counted through a movement, and an apnea has had its own alarm.
     countable = person.phase in (Phase.BREATHING, Phase.PAUSED) and person.watched_s > 0

@@ -128,7 +128,9 @@ def _note_sight(person: Person, evidence: Evidence) -> None:
 
 def _note_life(person: Person, evidence: Evidence, t: int) -> Breaths:
     breaths = Breaths()
-    for age_s in (t - peak_s for peak_s in evidence.new_peaks_s):
+    # A ripple between lone breaths must not make a rhythm of them, and so end the alarm.
+    peaks_s = evidence.full_peaks_s if person.phase is Phase.APNEA else evidence.new_peaks_s
+    for age_s in (t - peak_s for peak_s in peaks_s):
         follows = person.peak_s - age_s < RHYTHM_S or evidence.period_s > SLOW_PERIOD_S
         # A breath from before an apnea began is old news, and says nothing of the present.
         fresh = age_s < (min(person.phase_s, RHYTHM_S) if person.phase is Phase.APNEA else RHYTHM_S)

@@ -43,6 +43,10 @@ class Evidence:
     event: tuple[EventKind, float, float] | None = None  # one that has ended: its start and end
     obstructed_s: int = 0  # how long chest and abdomen have moved against each other
 
+    @property
+    def full_peaks_s(self) -> tuple[float, ...]:
+        return tuple(peak_s for peak_s in self.new_peaks_s if peak_s not in self.slight_peaks_s)
+
 
 class Pipeline(Protocol):
     def step(self, reads: Reads, now_s: float) -> Evidence:

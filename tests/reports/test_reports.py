@@ -217,14 +217,14 @@ def test_another_library_reads_the_edf_back(night, stored, tmp_path):
     assert f"Person 1 is {NAME}" in events
     assert events["Alarm: apnea (1)"][0] - start_s == pytest.approx(20, abs=3)
     assert np.median(rate[rate > 1]) == pytest.approx(14, abs=0.5)
-    # The waveform is the true one, in its right place.
+    # The waveform is the true one, in its right place. Which way is up cannot always be told.
     before = np.arange(-300, 0) / 10
     true = BREATHING.at(BREATHING.pauses[0][0] + before)
     fits = [
         np.corrcoef(true, effort[round(10 * start_s) + k - 300 :][:300])[0, 1]
         for k in range(-15, 15)
     ]
-    assert max(fits) > 0.9
+    assert np.abs(fits).max() > 0.9
 
 
 def test_a_stored_night_is_chosen_by_its_id(night, tmp_path):

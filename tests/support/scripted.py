@@ -10,8 +10,9 @@ from helpers import of_type
 
 from firmware_agent.alarms.watch import Inputs
 from firmware_agent.config import Settings
+from firmware_agent.identity import written_epc
 from firmware_agent.monitor import Monitor
-from firmware_agent.records import Alarm, Reads, Standby
+from firmware_agent.records import Alarm, Read, Reads, Standby
 from firmware_agent.sensing.evidence import Evidence
 
 PERIODS_S = {"b": 4, "f": 2, "s": 20, "o": 4, "x": 4, "2": 4}
@@ -68,7 +69,7 @@ class Night:
             )
             requests = (asked[self.t],) if self.t in (asked or {}) else ()
             inputs = Inputs(self.t in dead, requests=requests, standby_hours=self.t in hours)
-            self.records += self.monitor.advance(Reads.of(), self.t, inputs)
+            self.records += self.monitor.advance(self._reads(), self.t, inputs)
         return self
 
     def restart(self, power_cut=False):
@@ -92,6 +93,13 @@ class Night:
     @property
     def standbys(self):
         return [(r.t, r.active, r.by) for r in of_type(Standby, self.records)]
+
+    def _reads(self):
+        """One for each person, since a pipeline without reads is soon left idle."""
+        return Reads.of(
+            Read(self.t, written_epc(subject.name, "chest", "0" * 24), 1, 1, 915, 0, -50)
+            for subject in self.settings.subjects
+        )
 
     def _start(self, carryover):
         def script(subject):
