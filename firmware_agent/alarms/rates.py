@@ -37,7 +37,7 @@ def _count(person: Person, evidence: Evidence, limits: Limits, t: int) -> None:
     rates.counted_s = rates.counted_s + 1 if countable else 0
     least = limit_bpm * span_s / 60
     lately = sum(age_s < span_s / 2 for age_s in rates.breath_ages_s)
-    if rates.counted_s >= span_s and len(rates.breath_ages_s) < least and lately <= least / 2:
+    if rates.counted_s >= span_s and len(rates.breath_ages_s) < least and lately < least / 2:
         rates.too_few = True
     if lately >= least * REGAINED_BREATHS / COUNTED_BREATHS:
         rates.too_few = False

@@ -73,7 +73,7 @@ def played_s(breath, absorbed):
 
 def test_a_breath_that_the_offsets_give_back_after_a_stop_is_no_breath():
     played = played_s(breaths(USUAL_RAD, 18) * (TIME_S < STOP_S), breaths(0.05, 18))[20:]
-    assert played == pytest.approx(26 + np.arange(len(played)), abs=2)
+    assert played == pytest.approx(25 + np.arange(len(played)), abs=2)
 
 
 @pytest.mark.parametrize(("after", "absorbed_rad"), [(1, 0.05), (0.3, 0.005)])

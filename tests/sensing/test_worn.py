@@ -74,7 +74,7 @@ def test_breathing_in_step_with_the_hop_cycle_is_not_played_back_in_a_pause(dept
     scene = night(breathing, scene={"seed": seed}, chest_mm=depths_mm[0], abdomen_mm=depths_mm[1])
     records = watch(scene)
     assert alarms(records) == ONE_APNEA
-    assert 0 < alarm_times(records)[0] - breathing.pauses[0][0] <= 23
+    assert 0 < alarm_times(records)[0] - breathing.pauses[0][0] <= 24
 
 
 def test_light_breathing_that_has_long_kept_in_step_with_the_hops_alarms_in_time():

@@ -39,7 +39,7 @@ EVEN_SHARE = 0.25  # a machine's breaths differ by less
 ABSORBED_SECONDS_SHARE = 0.7
 STOPPED_SHARE = 0.55  # of the size with the ripple; its own rhythms are smaller
 RESUMED_SHARE = 0.7
-PLAYBACK_LAG_S = 12  # until it shows, and the grace that the network gets, as it cannot tell this
+PLAYBACK_LAG_S = 11  # until it shows, and the grace that the network gets, as it cannot tell this
 PLAYBACK_MEMORY_S = 60
 
 
