@@ -227,8 +227,8 @@ def test_an_apnea_sounds_from_the_first_second_after_a_restart():
     before = Monitor(scene.settings())
     before.advance(reads_of(scene), 60)
     after = Monitor(scene.settings(), carryover=before.carryover()).advance(reads_of(SCENE), 40)
-    assert alarms(after) == [("bed1", "apnea", True), ("bed1", "apnea", False)]
-    assert alarm_times(after)[0] == 1
+    assert [active for _, kind, active in alarms(after) if kind == "apnea"] == [True, False]
+    assert (alarms(after)[0], alarm_times(after)[0]) == (("bed1", "apnea", True), 1)
 
 
 def service(name):

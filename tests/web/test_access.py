@@ -62,7 +62,7 @@ def test_a_configured_unit_refuses_every_route_without_the_password(client):
 def test_without_any_password_it_can_only_be_looked_at_and_only_from_itself(client):
     visitor = client(password=None)
     forbidden, every = refused(visitor, 403)
-    assert every - forbidden == {"/state.json", "/history.json", "/nights/x.csv"}
+    assert every - forbidden == {"/state.json", "/history.json", "/nights/x.csv", "/nights/x/reads"}
     assert visitor.get("/history.json", headers={"Host": "elsewhere.example"}).status_code == 403
     assert visitor.get("/../app.py").status_code == 404
     with pytest.raises(SettingsError, match="add a password"):

@@ -1,5 +1,8 @@
 """A two-state hidden Markov model that tells breathing from other movement of the body."""
 
+from collections import deque
+from statistics import median
+
 import numpy as np
 import pywt
 
@@ -10,6 +13,7 @@ MOVING_SPREAD = 5.0  # the paper's: moving spreads each feature this much furthe
 # While breathing, in breath depths: a second's deviation, and the RMS of what lies above 1.25 Hz.
 DEVIATION = 0.35
 QUICK = 0.075
+USUAL_S = 30  # quick breathing lies above 1.25 Hz in part, so the last seconds raise that level
 
 
 def features(second: Floats) -> tuple[float, float]:
@@ -23,12 +27,15 @@ def features(second: Floats) -> tuple[float, float]:
 class MotionStates:
     def __init__(self) -> None:
         self._belief = np.array([1.0, 0.0])
+        self._quicks: deque[float] = deque(maxlen=USUAL_S)
 
     def moving(self, deviation: float, quick: float) -> bool:
         """Take one second's features, in breath depths."""
+        self._quicks.append(quick)
+        usual = max(QUICK, median(self._quicks))
         spread = np.array([1, MOVING_SPREAD])
         normal = -0.5 * (deviation / (DEVIATION * spread)) ** 2 - np.log(spread)
-        exponential = -((quick / (QUICK * spread)) ** 2) - 2 * np.log(spread)
+        exponential = -((quick / (usual * spread)) ** 2) - 2 * np.log(spread)
         log_likelihood = normal + exponential
         belief = self._belief @ TRANSITIONS * np.exp(log_likelihood - log_likelihood.max())
         self._belief = belief / belief.sum()
