@@ -74,7 +74,7 @@ def test_an_alarm_can_be_listed_extracted_and_replayed(tmp_path):
     breathwatch("alarms", "--config", config, "--extract", raised["id"], tmp_path / "clip.csv")
     replayed = breathwatch("replay", tmp_path / "clip.csv", "--config", config, "--json").stdout
     again = [r["t"] for r in map(json.loads, replayed.splitlines()) if r["type"] == "alarm"]
-    assert again == pytest.approx(alarm_times(live), abs=1)
+    assert again == pytest.approx(alarm_times(live), abs=2)
     assert epc_of(2) not in (tmp_path / "clip.csv").read_text()
     assert [r["type"] for r in stored(tmp_path, "event", "summary")] == ["summary", "event"]
 

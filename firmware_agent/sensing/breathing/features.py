@@ -45,8 +45,9 @@ class Source(IntEnum):
     WIFI = 5
 
 
-# Of phase and of RSSI. A worn tag's own motion shows in phase, and any echo as much in RSSI.
-DOUBTS = {Source.WORN: (1.0, 2.0)}
+# Of phase and of RSSI. A worn tag's own motion shows in phase, and any echo as much in RSSI. A
+# knitted one's stretch shows in RSSI, and whoever comes near as much in phase.
+DOUBTS = {Source.WORN: (1.0, 2.0), Source.GARMENT: (1.6, 1.0)}
 # The network has met no more links than this. Among more, most show nothing and drown the rest, so
 # it is shown the few that agree best with the mix.
 MOST_LINKS = 16
