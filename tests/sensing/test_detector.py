@@ -76,3 +76,9 @@ def test_an_interval_that_was_not_seen_is_left_out_of_the_rate():
 def test_a_doubtful_mark_counts_where_the_rhythm_needs_it_and_not_where_it_breaks_it():
     assert rate.counts_of([*marks(4, 8), Mark(12, 0.3), *marks(16, 20)]) == [1] * 5
     assert rate.counts_of([*marks(4, 8, 12), Mark(14, 0.3), *marks(16, 20, 24)])[3] == 0
+
+
+def test_doubtful_marks_between_slow_breaths_do_not_make_a_rhythm_of_their_own():
+    between = [Mark(time_s, 0.3) for time_s in (3, 9, 21)]
+    mixed = sorted([*marks(0, 6, 12, 18, 24, 30), *between])
+    assert sum(rate.counts_of(mixed)) == 6

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median_high
+from statistics import median_high, median_low
 from typing import NamedTuple
 
 MIN_BPM = 5.0
@@ -61,7 +61,10 @@ def _needs(marks: Sequence[Mark]) -> list[float]:
     if len(marks) < LEAST_MARKS:
         return [0.0] * len(marks)
     lengths_s = [b.time_s - a.time_s for a, b in pairwise(marks)]
-    usual_s = median_high(lengths_s)
+    # Doubtful marks must not set the rhythm that they are judged by, while there are enough others.
+    sure_s = [mark.time_s for mark in marks if mark.height >= DOUBTFUL_HEIGHTS[1]]
+    enough = len(sure_s) >= max(LEAST_MARKS, len(marks) / 2)
+    usual_s = median_low([b - a for a, b in pairwise(sure_s)]) if enough else median_high(lengths_s)
 
     def oddness(length_s: float) -> float:
         return min(abs(math.log(length_s / usual_s)), MOST_ODD)
