@@ -189,6 +189,13 @@ def test_of_four_people_only_the_one_who_stops_alarms():
     assert_alarmed_in_time(watch(scene), breathing)
 
 
+def test_with_few_reads_a_stop_sounds_as_cannot_see():
+    breathing = Breathing.synthetic(100, 15).with_pause(70, 30)
+    records = watch(night(breathing, 102, scene={"reads_per_s": 6}))
+    assert alarms(records) == [("bed1", "no_signal", True)]
+    assert 15 <= alarm_times(records)[0] - breathing.pauses[0][0] <= 26
+
+
 def test_two_antennas_and_a_visitor():
     breathing = Breathing.synthetic(100, 15).with_pause(70, 30)
     options = {"antennas": 2, "reads_per_s": 100, "visitor": ((50, 130),)}

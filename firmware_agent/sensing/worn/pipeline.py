@@ -18,6 +18,9 @@ from firmware_agent.sensing.worn.effort import Efforts
 from firmware_agent.sensing.worn.synchrony import Synchrony
 from firmware_agent.sensing.worn.wardrobe import Wardrobe
 
+# Of the samples, which is about 9 reads/s. With fewer, breaths show but a stop is never sure.
+LEAST_COVERAGE = 0.6
+
 
 class WornPipeline:
     source = Source.WORN
@@ -74,7 +77,13 @@ class TagSet:
             motion = np.vstack([motion, self._efforts.upright(effort.motion_mm, motion[0])])
         return replace(
             evidence,
+            can_see=evidence.can_see and _coverage(traces) >= LEAST_COVERAGE,
             tags_read=bool(read[self._own].any()),
             motion=motion,
             obstructed_s=self._obstructed_s and self._obstructed_s + LAG_S,
         )
+
+
+def _coverage(traces: Traces) -> float:
+    """The share of the window's samples in which any tag on the body was read."""
+    return float(traces.sampled[traces.on_body].any(axis=(0, 1)).mean())
