@@ -24,6 +24,7 @@ INFORMATION = 0x21
 REGION = 0x22
 POWER = 0x2F
 WORK_MODE = 0x76
+UNASKED = 0xEE  # a tag that it reports by itself, in real-time mode
 ANSWERING = b"\0"
 DONE = 0x01
 TIMED_OUT = 0x02
@@ -63,7 +64,7 @@ def intact(frame: bytes) -> bool:
 
 
 def _length(header: bytes) -> int:
-    known = header[2] in (UNKNOWN, INVENTORY, WRITE, INFORMATION, REGION, POWER, WORK_MODE)
+    known = header[2] in (UNKNOWN, INVENTORY, WRITE, INFORMATION, REGION, POWER, WORK_MODE, UNASKED)
     return header[0] + 1 if known else 0
 
 
@@ -118,6 +119,8 @@ class Ex10:
         data = frame[4:-2]
         if opcode == UNKNOWN:
             return [Trouble(f"it does not know a command (status {status:02X}); is it an Ex10?")]
+        if opcode == UNASKED:
+            return []
         if opcode != INVENTORY:
             return [Reply(opcode, status == 0, data)]
         if status not in (DONE, TIMED_OUT, MORE, FULL, NO_TAG):

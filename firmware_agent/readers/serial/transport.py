@@ -111,8 +111,9 @@ class SerialDriver:
         for baud in dict.fromkeys((self._likely_baud, *self._dialect.bauds)):
             with contextlib.suppress(ReaderError, ValueError, termios.error):
                 self._line.baudrate = baud
-                self._hush()
-                self.identity = self._dialect.identity(self._ask(opcode, data, HELLO_S).data)
+                # In a stream that goes on, a false start can hold the answer up.
+                wait_s = HELLO_S if self._hush() else REPLY_S
+                self.identity = self._dialect.identity(self._ask(opcode, data, wait_s).data)
                 self._likely_baud = baud
                 return
         raise ReaderError(
@@ -120,13 +121,14 @@ class SerialDriver:
             " and unplug it for a moment"
         )
 
-    def _hush(self) -> None:
-        """Stop a stream, perhaps one left running by an earlier program, and wait for quiet."""
+    def _hush(self) -> bool:
+        """Stop a stream, perhaps one left by an earlier program. Gives whether it fell quiet."""
         self._line.write(self._dialect.stop)
         deadline_s = time.monotonic() + DRAIN_S
         while self._line.read(max(self._line.in_waiting, 1)) and time.monotonic() < deadline_s:
             pass
         self._deframer = Deframer(self._dialect.framing)
+        return time.monotonic() < deadline_s
 
     def _ask(self, opcode: int, data: bytes, seconds: float = REPLY_S) -> Reply:
         self._line.write(self._dialect.command(opcode, data))
