@@ -15,7 +15,9 @@ from firmware_agent.web.login import Login
 
 PUBLIC = ("static", "home", "log_in", "recover", "door")  # none of them tells anything
 # All that a visitor may do to a blank unit. What they save gives it a password.
-SET_UP = ("changes.look_up", "changes.change", "changes.upload", "changes.restore")
+SET_UP = tuple(
+    f"changes.{name}" for name in ("look_up", "try_reader", "change", "upload", "restore")
+)
 PORTAL_ADDRESS = "192.168.4.1"  # the unit, on its own hotspot
 
 

@@ -73,7 +73,13 @@ def test_a_visitor_to_a_blank_unit_can_set_it_up_and_nothing_more(client):
     visitor = client(password=None, is_open=True)
     visitor.environ_base |= ELSEWHERE
     forbidden, every = refused(visitor, 403)
-    assert every - forbidden == {"/settings", "/settings.json", "/restore", "/restore/0/1"}
+    assert every - forbidden == {
+        "/settings",
+        "/settings.json",
+        "/reader",
+        "/restore",
+        "/restore/0/1",
+    }
 
 
 def test_another_site_cannot_use_a_login(client):
