@@ -138,7 +138,8 @@ class R700Driver:
         assert self._pool is not None
         try:
             answer = self._pool.request(method, API + path, json=body, preload_content=False)
-            with contextlib.closing(answer):
+            # A server may hang up without saying so, and the pool would then reuse a dead link.
+            with contextlib.closing(answer.connection or answer):
                 data = answer.read(MAX_LINE_BYTES)
         except (OSError, HTTPError):
             raise ReaderError(
