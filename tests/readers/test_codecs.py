@@ -116,11 +116,13 @@ def test_a_mercury_module_for_another_region_is_refused():
 
 
 def test_m100_commands_match_the_reference_frames():
-    sent = sent_during(M100, lambda ask: M100.set_up(ask, 20), {0xB7: b"\x07\xd0"})
+    dialect = m100.M100(SETTINGS)
+    dialect.decode(bytes.fromhex("BB 01 FF 0001 15 16 7E"))  # which tells it the kind of frame
+    sent = sent_during(dialect, lambda ask: dialect.set_up(ask, 20), {0xB7: b"\x07\xd0"})
     assert {"BB 00 B6 00 02 07 D0 8F 7E", "BB 00 AD 00 01 FF AD 7E"} <= set(sent)
-    assert M100.start() + M100.stop == bytes.fromhex("BB00270003222710837E BB00280000287E")
+    assert dialect.start() + dialect.stop == bytes.fromhex("BB00270003222710837E BB00280000287E")
     old, new = bytes.fromhex("30751FEB705C5904E3D50D70"), bytes(12)
-    select = sent_during(M100, lambda ask: M100.write_epc(ask, old, new), {})[0]
+    select = sent_during(dialect, lambda ask: dialect.write_epc(ask, old, new), {})[0]
     assert bytes.fromhex(select) == bytes.fromhex(f"BB000C0013 01 00000020 6000 {old.hex()} AD7E")
 
 
