@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import reads_of
@@ -134,3 +136,16 @@ def test_a_survey_groups_tags_by_their_breath():
         second, waiting = waiting.split(t)
         tags = survey.step(second, t)
     assert [tag.breath for tag in sorted(tags, key=lambda tag: tag.epc)] == [1, 1, 2, 2, None]
+
+
+@pytest.mark.parametrize("late_s", np.arange(0, 2, 0.25))
+def test_a_survey_takes_one_sleeper_for_one_from_any_point_of_a_breath(late_s):
+    waiting = reads_of(Scene((Sleeper("a", Breathing.synthetic(40, 14, 1)),), 40, seed=1))
+    waiting = waiting.split(late_s)[1]
+    waiting = replace(waiting, time_s=waiting.time_s - late_s)
+    survey = Survey()
+    for t in range(1, 34):
+        second, waiting = waiting.split(t)
+        tags = survey.step(second, t)
+        assert {tag.breath for tag in tags} <= {1, None}
+    assert [tag.breath for tag in tags] == [1, 1]

@@ -114,14 +114,14 @@ class Detector:
 
     def _extended(self, window: Floats) -> Floats:
         """The waveform to show: the latest seconds, after those that have settled."""
-        fresh = self._breaths.sign * window[LAGGED.start :]
         settled = self._shown[GRID_HZ : len(self._shown) + LAGGED.stop]
         if self._shown_s != self._in_sight_s - 1:  # nothing has settled yet
-            older = self._breaths.sign * window[: LAGGED.start]
+            older = window[: LAGGED.start]
             settled = np.pad(older, (len(settled) - len(older), 0))
-        self._shown = np.concatenate([settled, fresh])
+        self._shown = np.concatenate([settled, window[LAGGED.start :]])
         self._shown_s = self._in_sight_s
-        return self._shown
+        # Turned over as a whole, so that a change of mind leaves no seam in it.
+        return self._breaths.sign * self._shown
 
 
 def _depth(smoothed: Floats, period_s: float) -> float:
