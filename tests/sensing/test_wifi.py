@@ -10,7 +10,7 @@ from firmware_agent.records import Reads
 from firmware_agent.sensing.breathing import detector
 from firmware_agent.sensing.published import published_pipeline
 from firmware_agent.sensing.wifi import csi
-from firmware_agent.sensing.wifi.periodicity import is_periodic
+from firmware_agent.sensing.wifi.periodicity import breathing_path, is_periodic
 from firmware_agent.sensing.wifi.sine_filter import SineFilter
 from firmware_agent.simulation.breathing import Breathing
 from firmware_agent.simulation.wifi import SWEEP_MHZ, TONES_MHZ, WifiRoom, simulate_wifi
@@ -150,6 +150,18 @@ def test_the_permutation_test_tells_a_rhythm_from_noise():
     noise = np.random.default_rng(0).normal(size=(3, 300))
     assert is_periodic(noise + np.sin(np.arange(300) / 6))
     assert not is_periodic(noise)
+
+
+def test_a_faint_breath_is_found_under_the_jumps_of_an_antennas_gain():
+    rng = np.random.default_rng(0)
+    breath = 0.004 * np.sin(np.arange(300) * 2 * np.pi / 50)
+    of_breath, of_gain = np.linalg.qr(rng.normal(size=(24, 2)))[0].T
+    rows = rng.normal(0, 0.002, (24, 300)) + np.outer(of_gain, rng.choice([0, 0.25], 300))
+    assert breathing_path(rows, 1) is None
+    rows += np.outer(of_breath, breath)
+    shown = breathing_path(rows, 1).weights @ rows
+    assert abs(np.corrcoef(shown, breath)[0, 1]) > 0.7
+    assert abs(shown @ breath / (breath @ breath)) == pytest.approx(1, abs=0.3)
 
 
 def test_the_kalman_filter_follows_a_step_in_rate():

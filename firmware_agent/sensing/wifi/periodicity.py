@@ -14,6 +14,7 @@ from firmware_agent.sensing.wifi.spectrum import (
 )
 
 PERMUTATION_RATIO = 3.0  # the paper's
+JITTER_RATIO = 3.0  # of the noise in most directions; white noise differs by less
 KEPT_MOTIONS = 10
 LOADING = 0.03  # of the strongest motion's power, so that noise is not cancelled by chance
 PURE_SHARE = 0.6
@@ -37,6 +38,8 @@ def is_periodic(rows: Floats) -> bool:
 def breathing_path(rows: Floats, stride: int) -> Path | None:
     """The strongest rhythm, or None if nothing is periodic. Only every `stride`th sample is new."""
     moving = rows - smooth(rows, 3.0)
+    damping = _jitter_damping(moving[:, ::stride])
+    moving = damping @ moving
     if not is_periodic(moving[:, ::stride]):
         return None
     # One jolt must not outweigh many breaths.
@@ -57,6 +60,16 @@ def breathing_path(rows: Floats, stride: int) -> Path | None:
     weights = np.linalg.solve(rest + LOADING * powers[-1] * np.eye(len(rest)), direction)
     purity = powers[-1] / (powers[-1] + direction @ rest @ direction)
     cycles = line_hz * rows.shape[1] / GRID_HZ
+    undamped = damping @ axes / np.linalg.norm(damping @ axes @ direction)
     return Path(
-        axes @ weights / (weights @ direction), purity >= PURE_SHARE and cycles >= PURE_CYCLES
+        weights=undamped @ weights / (weights @ direction),
+        pure=purity >= PURE_SHARE and cycles >= PURE_CYCLES,
     )
+
+
+def _jitter_damping(rows: Floats) -> Floats:
+    """A matrix that shrinks whatever jumps from packet to packet, as each antenna's gain does."""
+    bends = np.diff(rows, 2)
+    powers, axes = np.linalg.eigh(bends @ bends.T)
+    sizes = np.sqrt(np.abs(powers)) + 1e-9
+    return np.asarray(axes * np.minimum(JITTER_RATIO * np.median(sizes) / sizes, 1) @ axes.T)
