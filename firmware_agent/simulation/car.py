@@ -30,6 +30,7 @@ ROADS = {
 # The share of the chest's motion that each antenna position sees, and the same for the arms'.
 ANTENNAS = {"ceiling": (0.9, 1.0), "dashboard": (0.8, 2.0), "side": (0.35, 1.0)}
 ENGINE_MM = 0.08
+PASSENGER_PATH_M = 0.016  # by which a breath changes their echo's way there and back
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Driver:
     stops: Spans = ()
     away: Spans = ()  # unbuckled, with the tags wound into the reel
     lost_tag: Spans = ()  # an arm covers the middle tag
+    sway_mm: float = 0.0  # RMS at the shoulder, at breathing rates, as on a winding road
+    passenger: Breathing | None = None  # sits still, and shows only as an echo
 
 
 def belt_motion_mm(driver: Driver, seconds: float, rng: np.random.Generator) -> Floats:
@@ -84,4 +87,6 @@ def belt_motion_mm(driver: Driver, seconds: float, rng: np.random.Generator) -> 
     along = np.linspace(-1, 1, driver.tags) + rng.uniform(-0.2, 0.2)
     depth_mm = driver.depth_mm * facing * (0.15 + 0.85 * np.exp(-2.5 * along**2))
     breath_mm = np.outer(depth_mm, driver.breathing.at(time_s))
+    if driver.sway_mm:  # the body pivots at the hips
+        motion_mm += np.outer(driver.sway_mm * (1 - along) / 2, shaking(0.2, 0.35))
     return np.asarray(motion_mm * rolling + ENGINE_MM * shaking(18, 24) + breath_mm)

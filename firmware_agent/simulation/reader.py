@@ -122,6 +122,8 @@ class _Reader:
             motion_m = self._motion_mm(person, bool(on_abdomen), time_s) / 1000
         stroll_m = 3 + 0.4 * np.sin(2 * np.pi * np.outer(time_s, self._stroll_hz)).sum(axis=1)
         visitor_m = np.where(during(time_s, self._scene.visitor), stroll_m, np.nan)
+        if driver and driver.passenger:
+            visitor_m = 1 + car.PASSENGER_PATH_M * driver.passenger.at(time_s)
         gain = self._paths[tag, antenna].round_trip(time_s, frequency_mhz, motion_m, visitor_m)
         if (bed := self._scene.bed) and tag >= self._scene.first_bed_tag:
             return gain * bed.reply(tag - self._scene.first_bed_tag, time_s, frequency_mhz)

@@ -26,18 +26,25 @@ from firmware_agent.simulation.reader import simulate
 from firmware_agent.simulation.scene import Scene
 
 TRIAL_S = 150
+COAT_MM = 2.7  # 0.3 of the usual motion
 VARIANTS = {
     "All stages": Stages(),
     "No HaLRTC": Stages(completion=False),
     "No CPD": Stages(cpd=False),
     "No pairs": Stages(pairs=False),
-    "No minimum variance": Stages(min_variance=False),
 }
 CONDITIONS: dict[str, dict[str, Any]] = {
     "City": {"road": "city"},
     "City, 50 reads/s": {"road": "city", "reads_per_s": 50},
     "City, a tag under an arm": {"road": "city", "arm": True},
-    "A restless passenger": {"passenger": ((0, TRIAL_S),)},
+    "A restless passenger": {"visitor": ((0, TRIAL_S),)},
+    "A coat": {"depth_mm": COAT_MM},
+    "A coat, and a passenger's breathing": {
+        "depth_mm": COAT_MM,
+        "passenger": Breathing.synthetic(TRIAL_S, 11),
+    },
+    "Sway at breathing rates": {"sway_mm": 3},
+    "A coat, and sway": {"depth_mm": COAT_MM, "sway_mm": 2},
     "Parked": {"road": "parked"},
     "Antenna at the side": {"antenna": "side"},
 }
@@ -45,7 +52,7 @@ CONDITIONS: dict[str, dict[str, Any]] = {
 
 def drive(breathing: Breathing, seconds: float, seed: int, **changes: Any) -> Scene:
     reads_per_s = changes.pop("reads_per_s", 220)
-    visitor = changes.pop("passenger", ())
+    visitor = changes.pop("visitor", ())
     driver = Driver("driver", breathing, **changes)
     return Scene((), seconds, seed, reads_per_s=reads_per_s, visitor=visitor, driver=driver)
 

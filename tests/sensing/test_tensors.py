@@ -45,15 +45,6 @@ def test_our_sweeps_match_tensorlys_from_the_same_start():
     assert misfit(ours, theirs.swapaxes(0, 1)) < 1e-3
 
 
-def test_the_breathing_components_outvote_a_larger_slow_pull():
-    time_s = np.arange(150) / 5
-    breath, pull = np.array([1.0, 0, -1]) / 2**0.5, np.array([1.0, -2, 1]) / 6**0.5
-    signals = np.outer(breath, np.sin(1.6 * time_s)) + np.outer(pull, 2 * np.sin(0.2 * time_s))
-    tensor = hankel(signals, 50)
-    factors = cpd.refine(tensor, *cpd.cold_start(tensor, 4), sweeps=30)
-    assert abs(belt.breathing_weights(factors, 5) @ breath) > 0.99
-
-
 def test_read_noise_is_no_vibration():
     rng = np.random.default_rng(0)
     noise, shared = rng.normal(0, 0.08, (5, 400)), rng.normal(0, 0.1, 400)

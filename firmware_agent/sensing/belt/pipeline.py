@@ -1,8 +1,8 @@
 """Tags on a seat belt in a moving car.
 
 Hop offsets are removed, HaLRTC fills the gaps, differences between tags cancel the vibration, and
-a CPD of their Hankel tensor finds the breath among them. The tags are mixed to keep that breath
-and the least of all else, and the detector times breaths on the mix.
+a CPD of their Hankel tensor parts the breath from other rhythms. The tags are mixed to keep
+that breath and the least of all else, and the detector times breaths on the mix.
 """
 
 from dataclasses import dataclass, replace
@@ -38,7 +38,6 @@ class Stages:
     completion: bool = True
     pairs: bool = True
     cpd: bool = True
-    min_variance: bool = True
 
 
 class BeltPipeline:
@@ -52,7 +51,7 @@ class BeltPipeline:
 
     def _restart(self) -> None:
         self._gaps = GapFiller()
-        self._weights = TagWeights(self._stages.pairs, self._stages.cpd, self._stages.min_variance)
+        self._weights = TagWeights(self._stages.pairs, self._stages.cpd)
 
     def step(self, reads: Reads, now_s: float) -> Evidence:
         if (traces := self._links.step(reads, now_s)) is None:

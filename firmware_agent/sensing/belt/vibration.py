@@ -8,13 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_agent.records import Floats
-from firmware_agent.sensing.belt.cpd import Factors
 from firmware_agent.sensing.radio.grid import taper
 
 # A car body bounces on its springs at 1 to 2 Hz, above the breath and its second harmonic.
 BOUNCE_HZ = (1.0, 2.4)
-BREATH_HZ = (0.09, 0.65)
-SPECTRUM_POINTS = 256
 
 
 def pair_matrix(tags: int) -> Floats:
@@ -50,18 +47,3 @@ def vibration_gains(signals: Floats, sample_hz: float) -> Floats:
     # With little bounce to judge by, assume that the tags are alike.
     doubt = np.sum(np.abs(spectra - common) ** 2) / len(signals)
     return np.asarray(np.clip((shared + doubt) / (shared.mean() + doubt + 1e-30), 0.5, 2))
-
-
-def breathing_weights(factors: Factors, sample_hz: float) -> Floats:
-    """The pair weights of the components that look like breathing, merged, of unit length.
-
-    A breath takes two components, with the same pair weights and time factors a quarter cycle
-    apart. Steering and drift take components whose power is spread out or slow.
-    """
-    time = factors.time - factors.time.mean(axis=0)
-    power = np.abs(np.fft.rfft(time.T, SPECTRUM_POINTS)) ** 2
-    hz = np.fft.rfftfreq(SPECTRUM_POINTS, 1 / sample_hz)
-    in_band = power[:, (hz >= BREATH_HZ[0]) & (hz <= BREATH_HZ[1])]
-    merit = in_band.max(axis=1) * in_band.sum(axis=1) / np.maximum(power.sum(axis=1), 1e-30)
-    axes, _, _ = np.linalg.svd(factors.pair * merit, full_matrices=False)
-    return np.asarray(axes[:, 0])
