@@ -64,6 +64,15 @@ def test_only_a_lasting_fall_that_recovers_in_quiet_sleep_is_an_event():
     assert found(*[(STIR, 20), (USUAL, 40)] * 3, (LOW, 20), (USUAL, 9)) == []
 
 
+@pytest.mark.parametrize("earlier", [LOW, Second(0.05, still=True)], ids=["shallow", "pauses"])
+def test_a_fall_of_a_third_counts_only_in_a_run_of_disturbances(earlier):
+    mild = [(Second(0.65), 20), (USUAL, 30)]
+    run = [(USUAL, 90), *[(earlier, 20), (USUAL, 30)] * 3]
+    assert found((USUAL, 90), *mild * 6) == []
+    assert found(*run, *mild * 6) == found(*run) + ["shallow"] * 6
+    assert found(*run, (USUAL, 300), *mild) == found(*run)
+
+
 def test_only_events_that_come_in_a_rhythm_are_periodic():
     def periodic_s(*starts_s):
         periodic = Periodic()

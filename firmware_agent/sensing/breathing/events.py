@@ -1,5 +1,6 @@
 """Finds shallow and obstructed stretches, from the depth of breathing in each second."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 from statistics import fmean, median
@@ -8,10 +9,15 @@ from firmware_agent.records import EventKind
 
 LEAST_S = 10  # the clinical minimum
 LONGEST_S = 60  # a longer fall is a new way of lying or breathing
-# Shares of the depth before: a fall begins, must average, and is over. A hypopnea falls by 30 %.
+# Shares of the depth before: a fall begins, and is over.
 FALLEN = 0.72
-SHALLOW = 0.68
 RECOVERED = 0.85
+# A scored hypopnea falls by 30 % and costs oxygen, which tags cannot see. Healthy sleep has many
+# such falls that cost none, so one counts only in a run of disturbances. A lone one must be deeper.
+SHALLOW_IN_RUN = 0.68
+SHALLOW = 0.45
+RUN_EVENTS = 3
+RUN_S = 300
 BEFORE_S = 90
 LEAST_BEFORE_S = 30
 SETTLING_S = 15  # after any stir
@@ -46,6 +52,7 @@ class Events:
         self._stirs: deque[bool] = deque(maxlen=AWAKE_SPAN_S)
         self._calm_s = 0
         self._stretch: _Stretch | None = None
+        self._ends_s = deque([-math.inf], RUN_EVENTS)  # of the latest disturbances
 
     @property
     def quiet(self) -> bool:
@@ -66,7 +73,7 @@ class Events:
             return None
         if second.depth >= RECOVERED * stretch.usual and not second.opposed:
             self._stretch = None
-            return _judged(stretch, at_s)
+            return self._judged(stretch, at_s)
         stretch.seconds.append(second)
         if len(stretch.seconds) > LONGEST_S and not (second.still or second.opposed):
             self._before.clear()
@@ -81,15 +88,24 @@ class Events:
                 return
         self._before.append(depth)
 
+    def _judged(self, stretch: _Stretch, end_s: float) -> Found | None:
+        in_run = self._ends_s[0] > stretch.start_s - RUN_S
+        kind = _kind_of(stretch, SHALLOW_IN_RUN if in_run else SHALLOW)
+        if kind is None:
+            return None
+        self._ends_s.append(end_s)
+        return None if kind is EventKind.PAUSE else (kind, stretch.start_s, end_s)
 
-def _judged(stretch: _Stretch, end_s: float) -> Found | None:
+
+def _kind_of(stretch: _Stretch, shallow_share: float) -> EventKind | None:
     seconds = stretch.seconds
-    # Opposed efforts can cancel in the waveform, which then looks still.
-    still_s = sum(second.still and not second.opposed for second in seconds)
-    if len(seconds) < LEAST_S or still_s >= LEAST_S:
+    if len(seconds) < LEAST_S:
         return None
+    # Opposed efforts can cancel in the waveform, which then looks still.
+    if sum(second.still and not second.opposed for second in seconds) >= LEAST_S:
+        return EventKind.PAUSE
     if sum(second.opposed for second in seconds) >= OPPOSED_S:
-        return EventKind.OBSTRUCTED, stretch.start_s, end_s
+        return EventKind.OBSTRUCTED
     lowest = sorted(second.depth or 0.0 for second in seconds if not second.still)[:LEAST_S]
-    shallow = len(lowest) == LEAST_S and fmean(lowest) <= SHALLOW * stretch.usual
-    return (EventKind.SHALLOW, stretch.start_s, end_s) if shallow else None
+    shallow = len(lowest) == LEAST_S and fmean(lowest) <= shallow_share * stretch.usual
+    return EventKind.SHALLOW if shallow else None
