@@ -163,7 +163,7 @@ def test_an_r700_is_trusted_on_first_use_and_gets_no_password_once_it_has_change
 
 
 def test_an_e710_is_taken_out_of_real_time_mode_and_keeps_to_europes_four_channels(tmp_path):
-    module = with_habits(lambda: Ex10Module({}), real_time=True)
+    module = with_habits(lambda: Ex10Module({}), real_time=True, transmitting=True)
     with served("ex10", tmp_path, endless(mhz=865.7), Clock(), ETSI, module) as (server, driver, _):
         driver.open()
         assert some_reads(driver)

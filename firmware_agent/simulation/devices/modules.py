@@ -183,7 +183,7 @@ class Ex10Module(Device):
         self._deframer = Deframer(ex10.Ex10.framing)
         self._scan_s = 0.0
         self._round_ends_s: float | None = None
-        self.real_time = False  # a mode that another program can leave it in
+        self.real_time = False  # as another program can leave it: it then sends tags unasked
         self.band = (0, 0, 0)  # its code, and the first and last channel
 
     def receive(self, data: bytes) -> bytes:
@@ -194,7 +194,7 @@ class Ex10Module(Device):
             return b""
         match opcode:
             case ex10.WORK_MODE:
-                self.real_time = data != ex10.ANSWERING
+                self.real_time = self.transmitting = data != ex10.ANSWERING
             case ex10.REGION:
                 self.band = data[0] >> 6 << 2 | data[1] >> 6, data[1] & 63, data[0] & 63
             case ex10.INVENTORY:
@@ -209,6 +209,9 @@ class Ex10Module(Device):
         return ex10.frame_of(opcode, b"\0", 0)
 
     def report(self, reads: list[Read], now_s: float) -> bytes:
+        if self.real_time:
+            tags = (b"\0\1\x0c" + self.current_epc(read) + b"\x55" for read in reads)
+            return b"".join(ex10.frame_of(ex10.UNASKED, tag, 0) for tag in tags)
         self._round_ends_s = self._round_ends_s or now_s + self._scan_s
         self.transmitting = now_s < self._round_ends_s
         replies = list(map(self._tag, reads))
