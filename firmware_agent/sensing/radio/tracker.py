@@ -1,8 +1,10 @@
 """Turns each second's reads into the latest traces, for any number of links."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_agent.records import Floats, Ints, Mask
 from firmware_agent.sensing.radio.arrays import padded
@@ -12,6 +14,8 @@ from firmware_agent.sensing.radio.movement import speeds_rad_per_s
 from firmware_agent.sensing.radio.offset_filter import OffsetFilter
 from firmware_agent.sensing.radio.phase import wrap
 from firmware_agent.sensing.radio.traces import PHASE, Traces
+
+_T = TypeVar("_T", bound=np.generic)
 
 LINE_S = 4  # a straight line is drawn across a gap up to this long
 REVISIT_S = (3, 30)  # sooner is the same visit; later, the tag may have moved
@@ -108,12 +112,12 @@ class Tracker:
             values[back] += (first - values[back, -1])[:, None]
         latest = np.maximum.accumulate(filled * np.arange(1, hz + 1), axis=1)
         held = np.take_along_axis(np.concatenate([values[:, -1:], new], axis=1), latest, 1)
-        self._values = np.concatenate([values[:, hz:], held], axis=1)
-        self._sampled = np.concatenate([sampled[:, hz:], filled], axis=1)
+        self._values = _slid(values, held)
+        self._sampled = _slid(sampled, filled)
         _draw_lines(self._values[:, -LINE_S * hz :], self._sampled[:, -LINE_S * hz :])
 
 
-def _slid(window: Floats, new: Floats) -> Floats:
+def _slid(window: NDArray[_T], new: NDArray[_T]) -> NDArray[_T]:
     return np.concatenate([padded(window, len(new))[:, new.shape[1] :], new], axis=1)
 
 
