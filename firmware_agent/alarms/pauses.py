@@ -29,7 +29,8 @@ class PauseTimer:
             return None
         if evidence.obstructed_s:
             self._struggled_s += 1
-        if t - person.quiet_s < self._start_t + LEAST_S / 2:
+        # While its alarm sounds, only a marked breath ends a pause.
+        if person.phase is Phase.APNEA or t - person.quiet_s < self._start_t + LEAST_S / 2:
             self._resumed_t = None
         elif self._resumed_t is None:
             self._resumed_t = t - 1

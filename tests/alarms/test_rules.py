@@ -160,6 +160,11 @@ def test_a_pause_that_began_unseen_leaves_the_unseen_time_out():
     assert PauseTimer().step(Person(), Evidence(), 99) is None
 
 
+def test_a_pause_is_one_for_as_long_as_its_alarm_sounds():
+    night = Night().live(BREATHING + "." * 30 + "u" * 9 + "." * 15 + BREATHING)
+    assert pauses(night.records) == [pytest.approx((20, 54), abs=2)]
+
+
 def test_each_person_has_their_own_limits():
     people = [
         {"name": "adult"},

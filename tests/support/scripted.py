@@ -2,8 +2,8 @@
 
 b breathing, f the same but fast, s three breaths a minute, . still, m moving, M moving violently,
 o obstructed, n only noise, r relearning, h hints of a breath, x breaths that the backstop denies,
-2 two people's breaths, a space no tag read. With bed tags, which a body hides: e the bed is empty,
-p so, with the pyjamas left on it.
+u breathing that is suspected but never marked, 2 two people's breaths, a space no tag read. With
+bed tags, which a body hides: e the bed is empty, p so, with the pyjamas left on it.
 """
 
 from helpers import of_type
@@ -16,7 +16,7 @@ from firmware_agent.records import Alarm, Read, Reads, Standby
 from firmware_agent.sensing.evidence import Evidence
 
 PERIODS_S = {"b": 4, "f": 2, "s": 20, "o": 4, "x": 4, "2": 4}
-SEEN = "bfs.oxrh2p"
+SEEN = "bfs.oxrhu2p"
 
 
 class Script:
@@ -41,6 +41,7 @@ class Script:
             relearning=letter == "r",
             mixed_up=letter == "2",
             hinted=letter == "h",
+            breathed_s=now_s - 2.0 if letter == "u" else None,
             flat_s=self._run_s if letter == "x" else 0,
             obstructed_s=self._run_s if letter == "o" else 0,
             new_peaks_s=(now_s - 1.0,) if peaks else (),
