@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,8 +60,19 @@ def read_reference(path: Path, channel: str | None) -> Reference:
     return Reference(
         channel=chosen.label,
         waveform=bandpassed(np.interp(grid_s, np.arange(len(values)) / hz, even)),
-        apneas=[(note.onset, note.onset + (note.duration or 0)) for note in notes] or None,
+        apneas=_joined((note.onset, note.onset + (note.duration or 0)) for note in notes) or None,
     )
+
+
+def _joined(spans: Iterable[Span]) -> list[Span]:
+    """One pause may be annotated twice, as by two scorers, or as an event and an alarm."""
+    joined: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if joined and start_s < joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end_s)
+        else:
+            joined.append((start_s, end_s))
+    return joined
 
 
 def bandpassed(values: Floats) -> Floats:

@@ -63,6 +63,7 @@ def test_it_finds_the_channel_the_offset_and_the_sign(files, tmp_path, offset_s,
 def test_it_pools_by_person_uses_annotations_and_draws_a_page(files, tmp_path, phones):
     notes = [
         (10 + 152, 22, "Central Apnea"),
+        (10 + 165, 15, "Alarm: apnea"),
         (10 + 60, 12, "Obstructive apnoea"),
         (99, 15, "Hypopnea"),
     ]
