@@ -38,7 +38,8 @@ def is_periodic(rows: Floats) -> bool:
 def breathing_path(rows: Floats, stride: int) -> Path | None:
     """The strongest rhythm, or None if nothing is periodic. Only every `stride`th sample is new."""
     moving = rows - smooth(rows, 3.0)
-    damping = _jitter_damping(moving[:, ::stride])
+    # In a sweep, quick breaths jump from one visit to the next as well.
+    damping = _jitter_damping(moving) if stride == 1 else np.eye(len(rows))
     moving = damping @ moving
     if not is_periodic(moving[:, ::stride]):
         return None
@@ -72,4 +73,5 @@ def _jitter_damping(rows: Floats) -> Floats:
     bends = np.diff(rows, 2)
     powers, axes = np.linalg.eigh(bends @ bends.T)
     sizes = np.sqrt(np.abs(powers)) + 1e-9
-    return np.asarray(axes * np.minimum(JITTER_RATIO * np.median(sizes) / sizes, 1) @ axes.T)
+    usual = np.median(sizes[-bends.shape[1] :])  # a short window fills only so many directions
+    return np.asarray(axes * np.minimum(JITTER_RATIO * usual / sizes, 1) @ axes.T)
