@@ -1,5 +1,6 @@
 """Moves a person from phase to phase, on each second's evidence."""
 
+import math
 from dataclasses import dataclass
 
 from firmware_agent.alarms import leaving
@@ -59,7 +60,8 @@ def exhale_s(evidence: Evidence) -> float:
 
 def _next_phase(person: Person, evidence: Evidence, breaths: Breaths, limits: Limits) -> Phase:
     stopped = person.seen_s <= 0 and min(person.quiet_s, person.watched_s) >= limits.quiet_s
-    restless = person.steady_s - person.moved_s >= RESTLESS_S
+    # Shaking that the network does not call a turn is bounded all the same.
+    restless = person.steady_s - (0 if evidence.speed > 1 else person.moved_s) >= RESTLESS_S
     match person.phase:
         case Phase.SEARCHING:
             if breaths.fresh:
@@ -131,9 +133,11 @@ def _note_life(person: Person, evidence: Evidence, t: int) -> Breaths:
     # A ripple between lone breaths must not make a rhythm of them, and so end the alarm.
     peaks_s = evidence.full_peaks_s if person.phase is Phase.APNEA else evidence.new_peaks_s
     for age_s in (t - peak_s for peak_s in peaks_s):
-        follows = person.peak_s - age_s < RHYTHM_S or evidence.period_s > SLOW_PERIOD_S
         # A breath from before an apnea began is old news, and says nothing of the present.
-        fresh = age_s < (min(person.phase_s, RHYTHM_S) if person.phase is Phase.APNEA else RHYTHM_S)
+        news_s = person.phase_s if person.phase is Phase.APNEA else math.inf
+        in_rhythm = person.peak_s < min(age_s + RHYTHM_S, news_s)
+        follows = in_rhythm or evidence.period_s > SLOW_PERIOD_S
+        fresh = age_s < min(news_s, RHYTHM_S)
         breaths = Breaths(breaths.fresh or fresh, breaths.steady or (fresh and follows))
         person.peak_s = age_s
         person.breathed_s = max(min(person.breathed_s, age_s - exhale_s(evidence)), 0)

@@ -4,8 +4,10 @@ import pytest
 from helpers import alarms, of_type, readings
 from scripted import Night
 
+from firmware_agent.alarms import transitions
+from firmware_agent.alarms.limits import Limits
 from firmware_agent.alarms.pauses import PauseTimer
-from firmware_agent.alarms.person import Person
+from firmware_agent.alarms.person import Person, Phase
 from firmware_agent.alarms.watch import Inputs, Watch
 from firmware_agent.config import Alarms
 from firmware_agent.records import Alarm, Event
@@ -163,6 +165,13 @@ def test_a_pause_that_began_unseen_leaves_the_unseen_time_out():
 def test_a_pause_is_one_for_as_long_as_its_alarm_sounds():
     night = Night().live(BREATHING + "." * 30 + "u" * 9 + "." * 15 + BREATHING)
     assert pauses(night.records) == [pytest.approx((20, 54), abs=2)]
+
+
+def test_one_gasp_does_not_end_an_apnea_by_following_a_breath_from_before_it():
+    person = Person(Phase.APNEA, phase_s=3, peak_s=8, breathed_s=23)
+    gasp = Evidence(tags_read=True, can_see=True, new_peaks_s=(98.0,))
+    transitions.advance(person, gasp, Limits.of(Alarms()), 100)
+    assert person.phase is Phase.APNEA
 
 
 def test_each_person_has_their_own_limits():
