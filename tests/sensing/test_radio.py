@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import reads_of
 
+from firmware_agent.sensing.breathing.backstop import Repetition
 from firmware_agent.sensing.radio import phase
 from firmware_agent.sensing.radio.link_reads import LinkReads
 from firmware_agent.sensing.radio.movement import speeds_rad_per_s
@@ -149,3 +150,14 @@ def test_a_survey_takes_one_sleeper_for_one_from_any_point_of_a_breath(late_s):
         tags = survey.step(second, t)
         assert {tag.breath for tag in tags} <= {1, None}
     assert [tag.breath for tag in tags] == [1, 1]
+
+
+@pytest.mark.parametrize("bpm", [3 * 60 / 10.15, 20])
+def test_a_small_rhythm_that_repeats_with_the_hops_may_be_their_ripple(bpm):
+    def wave(time_s):
+        return np.sin(2 * np.pi * bpm / 60 * time_s)
+
+    time_s = np.arange(120) / 10
+    change = wave(time_s) - wave(time_s - 10.15) + np.random.default_rng(0).normal(0, 0.1, 120)
+    assert Repetition().step(0.015 * wave(time_s), 0.015 * change) == (bpm != 20)
+    assert not Repetition().step(0.05 * wave(time_s), 0.05 * change)

@@ -42,6 +42,11 @@ RESUMED_SHARE = 0.7
 PLAYBACK_LAG_S = 11  # until it shows, and the grace that the network gets, as it cannot tell this
 PLAYBACK_MEMORY_S = 60
 
+# Repeating: offsets that are still being learnt show as a rhythm, the same in every hop cycle.
+LARGEST_RIPPLE_RAD = 0.015  # RMS; about 1.1 mm from top to bottom
+FRESH_SHARE = 0.6  # of a rhythm, in the change since the last visits; a breath's is 1.4 on average
+REPEATING_S = 10
+
 
 class Flatness:
     """Counts the seconds in which no rhythm has shown."""
@@ -122,6 +127,21 @@ class Playback:
         absorbed = (wholes > ABSORBED_RATIO * mixes) & (np.abs(wholes / usual - 1) < EVEN_SHARE)
         share = RESUMED_SHARE if self._played_s else STOPPED_SHARE
         return bool(whole < share * usual and absorbed.mean() > ABSORBED_SECONDS_SHARE)
+
+
+class Repetition:
+    """Decides whether the mix's rhythm could be a ripple of the hop offsets, and nothing else."""
+
+    def __init__(self) -> None:
+        self._sizes: deque[tuple[float, float]] = deque(maxlen=REPEATING_S)
+
+    def step(self, waveform: Floats, revisit: Floats) -> bool:
+        sizes = np.abs(_rhythms() @ waveform)
+        strongest = sizes.argmax()
+        self._sizes.append((sizes[strongest], abs(_rhythms()[strongest] @ revisit)))
+        size, fresh = np.mean(self._sizes, axis=0)
+        # Without hops, nothing is revisited.
+        return bool(size < LARGEST_RIPPLE_RAD and 0 < fresh < FRESH_SHARE * size)
 
 
 def _strongest_rhythm(window: Floats) -> float:

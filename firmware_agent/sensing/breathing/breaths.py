@@ -15,13 +15,11 @@ DOUBT = 0.3  # that so long has passed without a breath, to take it that it has
 SURE = 0.93  # that someone breathes, to report a breath, which can end an alarm
 HINTED = 0.3  # the same, to wait longer for a first breath or count one in the rate
 # To believe in a person at all: near certainty for a short time, or clear sight for longer.
-# Hop offsets that are still being learnt can pass for faint breathing, but give neither.
 CERTAIN = 0.975
 CERTAIN_S = 6
 CLEAR = 0.8
 CLEAR_S = 10
 FIRST_BREATHS = 3
-MANY_BREATHS = 20  # in `MEMORY_S`: an infant's are faint, and their number makes up for it
 # Heights of a possible breath, and of one to report.
 FAINT_MARK = 0.12
 PLAIN_MARK = 0.25
@@ -29,6 +27,7 @@ VALLEY_SHARE = 0.6  # two peaks with no deeper valley between them are one breat
 SLOWEST_S = 14.0  # a longer wait for the next breath is a pause, and says nothing of the rhythm
 USUAL_PERIOD_S = 4.0
 MEMORY_S = 40
+TAKEN_BACK_S = 6  # a later mark may be the breath that ends the pause
 SIGN_MEMORY_S = 60.0
 SIGN_MARGIN = 1.0
 _RECENTLY = int(np.searchsorted(QUIET_STEPS_S, 10))
@@ -64,11 +63,12 @@ class Breaths:
         return self._ends_s[-1] if self.found else None
 
     def step(
-        self, prediction: Prediction, now_s: float, flat: bool, shaken: bool
-    ) -> tuple[float, ...]:
-        """Gives the peaks of the breaths that are newly sure.
+        self, prediction: Prediction, now_s: float, flat: bool, repeating: bool, shaken: bool
+    ) -> list[Mark]:
+        """Gives the breaths that are newly sure.
 
-        Nobody is found in a mix that is `flat`, and a tag that is `shaken` shows no breath.
+        Nobody is found in a mix that is `flat` or only `repeating`, and a tag that is `shaken`
+        shows no breath.
         """
         self._lively_s = 0 if flat else self._lively_s + 1
         chance = 1 - float(prediction.quiet[_RECENTLY])
@@ -80,18 +80,20 @@ class Breaths:
             picker.step(heights.tolist(), now_s - MARK_LAG_S, chance > HINTED, hidden)
         self._note_end(prediction, now_s)
         self.period_s = self._usual_period_s()
-        self.found = self.found or self._proven()
+        self.found = self.found or (self._proven() and not repeating)
         if shaken or prediction.moving > 0.5:
             self._reported_s = max(self._reported_s, now_s)  # its tail can look like a breath
+        if self.found and chance < 1 - DOUBT:  # what it marked in a pause is taken back
+            self._reported_s = max(self._reported_s, now_s - TAKEN_BACK_S)
         if not self.found or chance < SURE:
-            return ()
-        new_s = []
+            return []
+        new = []
         for mark in self.marks:
             later = mark.time_s > self._reported_s + min(0.5 * self.period_s, 2.0)
             if mark.height >= PLAIN_MARK and mark.time_s > now_s - rate.SPAN_S and later:
-                new_s.append(mark.time_s)
+                new.append(mark)
                 self._reported_s = mark.time_s
-        return tuple(new_s)
+        return new
 
     def hide_marks(self) -> None:
         """The rate uses those so far only while it has no others."""
@@ -110,8 +112,7 @@ class Breaths:
         chances = np.array(self._chances)[-CLEAR_S:]
         sights = np.array(self._sights)
         certain = chances[-CERTAIN_S:].mean() > CERTAIN and sights[-CERTAIN_S:].mean() > 0.5
-        many = breaths >= MANY_BREATHS and fmean(self._chances) > CLEAR
-        return bool(certain or many or np.mean(chances * sights) > CLEAR)
+        return bool(certain or np.mean(chances * sights) > CLEAR)
 
     def _choose_sign(self, prediction: Prediction, chance: float) -> None:
         if prediction.moving > 0.5:

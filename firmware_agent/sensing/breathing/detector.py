@@ -8,12 +8,12 @@ import numpy as np
 
 from firmware_agent.records import Floats
 from firmware_agent.sensing.breathing import rate
-from firmware_agent.sensing.breathing.backstop import Faintness, Flatness, Playback
+from firmware_agent.sensing.breathing.backstop import Faintness, Flatness, Playback, Repetition
 from firmware_agent.sensing.breathing.bands import WINDOW
 from firmware_agent.sensing.breathing.breaths import USUAL_PERIOD_S, Breaths
 from firmware_agent.sensing.breathing.events import Events, Second
 from firmware_agent.sensing.breathing.features import FeatureExtractor, Source
-from firmware_agent.sensing.breathing.network import Model, Network, shipped_weights
+from firmware_agent.sensing.breathing.network import SIGHT_LAG_S, Model, Network, shipped_weights
 from firmware_agent.sensing.evidence import LAG_S, LAGGED, WAVEFORM_S, Evidence
 from firmware_agent.sensing.radio.grid import GRID_HZ, smooth
 from firmware_agent.sensing.radio.traces import Traces
@@ -27,8 +27,9 @@ SENSELESS_SD = 0.35  # of a sample; so much noise is a phase that means nothing
 STILL_S = 4  # without a breath
 CLEAN_RATIO = 10.0  # of a breath's depth to a sample's noise, for quality 1
 DEPTH_PER_RMS = 3.0
-# A breath under this share of the deepest one in so long a time moves too little air to count.
-SLIGHT_SHARE = 0.55
+# A breath's weight is its depth times the chance that it is one. Under this share of the greatest
+# in so long a time, it moves too little air to count.
+SLIGHT_SHARE = 0.42
 SLIGHT_S = 25
 SHOWN_S = 0.15  # smoothing that lets a pause look flat, and keeps an infant's breath
 
@@ -43,12 +44,14 @@ class Detector:
         self._flatness = Flatness()
         self._faintness = Faintness()
         self._playback = Playback()
+        self._repetition = Repetition()
         self._events = Events()
         self._depths: deque[float] = deque(maxlen=USUAL_S)
-        self._full_breaths: deque[tuple[float, float]] = deque(maxlen=USUAL_BREATHS)  # time, depth
+        self._full_breaths: deque[tuple[float, float]] = deque(maxlen=USUAL_BREATHS)  # time, weight
         self._shown = np.zeros(WAVEFORM_S * GRID_HZ)
         self._in_sight_s = 0
         self._shown_s = 0
+        self._moved_s = -np.inf
 
     def step(self, traces: Traces, now_s: float, opposed: bool = False) -> Evidence:
         """`opposed` says that chest and abdomen moved against each other, `LAG_S` ago."""
@@ -65,13 +68,17 @@ class Detector:
         prediction = self._model(features, now_s)
         breaths = self._breaths
         flat = flat_s > 0 or noise_sd > SENSELESS_SD
-        new_peaks_s = breaths.step(prediction, now_s, flat, shaken=movement > 1)
+        repeating = not breaths.found and self._repetition.step(waveform, mix.revisit[0])
+        marks = breaths.step(prediction, now_s, flat, repeating, shaken=movement > 1)
         breathed_s = breaths.breathed_s if in_sight else None
         period_s = breaths.period_s
         still = breathed_s is None or now_s - breathed_s > STILL_S
         moving = in_sight and prediction.moving > GROSS
         stirring = prediction.restless + prediction.moving > 0.5
-        can_see = in_sight and breaths.found and prediction.sight > 0.5
+        if moving or movement > 1:
+            self._moved_s = now_s
+        clear = prediction.sight > 0.5 or now_s - self._moved_s <= SIGHT_LAG_S
+        can_see = in_sight and breaths.found and clear
 
         smoothed = _smoothing() @ waveform
         depth = _depth(smoothed, period_s) if breaths.found and self._in_sight_s > LAG_S else None
@@ -87,8 +94,8 @@ class Detector:
             breathed_s=breathed_s,
             flat_s=max(flat_s, faint_s, played_s),
             faint=self._faintness.faint or played_s > 0,
-            new_peaks_s=new_peaks_s,
-            slight_peaks_s=tuple(s for s in new_peaks_s if self._is_slight(s, smoothed, now_s)),
+            new_peaks_s=tuple(mark.time_s for mark in marks),
+            slight_peaks_s=tuple(m.time_s for m in marks if self._is_slight(m, smoothed, now_s)),
             period_s=period_s,
             rate_bpm=rate.rate_bpm(breaths.marks, now_s) if breaths.found else None,
             quality=min(1.0, usual / (CLEAN_RATIO * noise_sd)) if can_see and depth else 0.0,
@@ -101,15 +108,15 @@ class Detector:
     def doubt_earlier_breaths(self) -> None:
         self._breaths.hide_marks()
 
-    def _is_slight(self, peak_s: float, smoothed: Floats, now_s: float) -> bool:
+    def _is_slight(self, mark: rate.Mark, smoothed: Floats, now_s: float) -> bool:
         """Neither a sigh before it nor breathing that has grown shallow makes a breath slight."""
-        at = max(WINDOW - round((now_s - peak_s) * GRID_HZ), 0)
+        at = max(WINDOW - round((now_s - mark.time_s) * GRID_HZ), 0)
         reach = round(GRID_HZ * min(self._breaths.period_s, USUAL_PERIOD_S) / 2)
-        depth = float(np.ptp(smoothed[max(at - reach, 0) : at + reach]))
-        lately = max((d for s, d in self._full_breaths if s > peak_s - SLIGHT_S), default=0.0)
-        if lately and depth < SLIGHT_SHARE * min(lately, median(d for _, d in self._full_breaths)):
+        weight = mark.height * float(np.ptp(smoothed[max(at - reach, 0) : at + reach]))
+        lately = max((w for s, w in self._full_breaths if s > mark.time_s - SLIGHT_S), default=0.0)
+        if lately and weight < SLIGHT_SHARE * min(lately, median(w for _, w in self._full_breaths)):
             return True
-        self._full_breaths.append((peak_s, depth))
+        self._full_breaths.append((mark.time_s, weight))
         return False
 
     def _extended(self, window: Floats) -> Floats:

@@ -74,6 +74,7 @@ class Waveform:
 
     values: Floats
     ripple: Floats  # the same mix of `Traces.ripple`
+    revisit: Floats  # and of `Traces.revisit`
     noise_sd: Floats  # of a sample
     in_sight: Mask
     movement: Floats  # what at least half the links on the body reach; 1 is gross
@@ -108,8 +109,9 @@ class FeatureExtractor:
         weights = mix.weights[:, None]
         mixed = (weights @ by_scene)[:, 0]
         waveform = Waveform(
-            values=bands.detrended((weights @ windows.reshape(scenes, -1, WINDOW))[:, 0]),
-            ripple=(weights @ traces.ripple[..., -WINDOW:].reshape(scenes, -1, WINDOW))[:, 0],
+            values=bands.detrended(_mixed(weights, windows)),
+            ripple=_mixed(weights, traces.ripple),
+            revisit=_mixed(weights, traces.revisit),
             noise_sd=np.sqrt(np.vecdot(mix.weights**2, variance.reshape(scenes, -1))),
             in_sight=usable.any(axis=1),
             movement=movement,
@@ -214,6 +216,11 @@ class FeatureExtractor:
 def size_of(mix: Floats) -> Floats:
     """The RMS of the window that `Features.mix` describes."""
     return np.asarray(10 ** (0.75 * (mix[..., -len(Source) - 3] - 2)))
+
+
+def _mixed(weights: Floats, windows: Floats) -> Floats:
+    """The last `WINDOW` of each scene."""
+    return np.asarray(weights @ windows[..., -WINDOW:].reshape(len(weights), -1, WINDOW))[:, 0]
 
 
 def _level(power: Floats) -> Floats:
