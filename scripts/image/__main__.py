@@ -13,15 +13,16 @@ from image.blank_card import blank_card
 from image.guest import Card
 
 TRIALS = (
+    blank_card,
     boots.first_boot,
     boots.apnea,
     boots.mistake,
     boots.direct_cable,
     boots.repair,
     boots.after_cuts,
+    boots.ignition,
     boots.raspberry_pi,
     boots.sabotage,
-    blank_card,
 )
 
 

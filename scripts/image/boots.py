@@ -3,17 +3,23 @@
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from firmware_agent.alarms.person import WARM_UP_S
 from firmware_agent.alarms.sounds import CANNOT_SEE
 from firmware_agent.clock import Clock
+from firmware_agent.monitor import Monitor
+from firmware_agent.readers.recordings.writer import RecordingWriter
+from firmware_agent.records import Reading
 from firmware_agent.regions import FCC, FIXED
 from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.car import Driver
 from firmware_agent.simulation.devices.catalogue import device_maker
 from firmware_agent.simulation.devices.server import Server
+from firmware_agent.simulation.reader import simulate
 from firmware_agent.simulation.scene import Scene, Sleeper
 from image.checks import (
     ALARM_LIGHT,
@@ -33,6 +39,8 @@ BREATHING = Breathing.synthetic(240, 18).with_pause(35, 200)
 # One channel and few reads, as an emulated processor is very slow at fitting hop offsets.
 SCENE = Scene((Sleeper("bed1", BREATHING),), 240, plan=FIXED, reads_per_s=40)
 STOP_S = BREATHING.pauses[0][0]
+DRIVER = Driver("driver", Breathing.synthetic(240, 17), tags=3)
+DRIVE = Scene((), 240, reads_per_s=60, driver=DRIVER)
 RECORDED = '[reader]\nurl = "file:night.csv"\n[storage]\n'
 SETTINGS = SCENE.settings_file() + RECORDED + VIRT_PINS
 SHIPPED = (Path(__file__).parents[2] / "board/breathwatch.toml").read_text()
@@ -200,6 +208,27 @@ def after_cuts(card: Card) -> None:
         check("the agent can open the port", opened)
         check("the hardware watchdog resets a hung system", guest.resets_after_a_hang(WATCHDOG_S))
     check("the card's first partition is still readable", readable(card))
+
+
+def ignition(card: Card) -> None:
+    """A car's unit from power-on, with a belt that is already worn."""
+    with closing(RecordingWriter(card.folder / "drive.csv")) as writer:
+        for reads in simulate(DRIVE):
+            writer.write(reads)
+    card.write("drive.csv", (card.folder / "drive.csv").read_bytes())
+    settings = DRIVE.settings_file() + RECORDED.replace("night", "drive") + VIRT_PINS
+    card.write("breathwatch.toml", settings.encode())
+    records = Monitor(DRIVE.settings()).replay(simulate(DRIVE))
+    first_s = next(r.t for r in records if isinstance(r, Reading) and r.rate_bpm)
+    with Guest(card) as guest:
+        on_s = time.time()
+        guest.log_in()
+        chirp_s = eventually(lambda: since_the_chirp(guest))[0][0]
+        seen = f"after {chirp_s - on_s:.0f} s; the first rate takes {first_s} s of reads more"
+        time.sleep(WARM_UP_S + 5)
+        check("it chirps, and then finds the driver", len(since_the_chirp(guest)) == 1, seen)
+        check("no unit has failed or restarted", not (bad := troubled_units(guest)), bad)
+        print(guest.run("systemd-analyze critical-chain breathwatch.service | cat"))
 
 
 def raspberry_pi(card: Card) -> None:

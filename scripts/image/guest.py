@@ -148,11 +148,19 @@ class Guest:
         return str(self.console.match[1]).replace("\r", "").strip()
 
     def plug_in_serial_adapter(self) -> None:
+        self._tell("chardev-add null,id=c", "device_add usb-serial,chardev=c,always-plugged=on")
+
+    def let_go_of_button(self) -> None:
+        """QEMU's power key is its only input. It rests low, like a button that is held down."""
+        self._tell(*["system_powerdown"] * 40)
+
+    def _tell(self, *commands: str) -> None:
         with socket.socket(socket.AF_UNIX) as monitor:
             monitor.connect(str(self._monitor))
-            monitor.sendall(
-                b"chardev-add null,id=c\ndevice_add usb-serial,chardev=c,always-plugged=on\n"
-            )
+            for command in commands:
+                monitor.sendall(f"{command}\n".encode())
+                time.sleep(0.05)
+                monitor.recv(2**16)  # its echo, which would fill the socket
             time.sleep(1)
 
     def resets_after_a_hang(self, seconds: float) -> bool:

@@ -31,6 +31,7 @@ case "$1" in
     ;;
   phone)
     ip netns exec phone python3 -I -S - <<'PHONE'
+import ssl
 from socket import *
 setdefaulttimeout(5)
 dhcp = socket(type=SOCK_DGRAM)
@@ -45,6 +46,9 @@ dns.sendto(bytes.fromhex("0001 0100 0001 0000 0000 0000") + b"\5probe\7example\0
 web = create_connection((inet_ntoa(dns.recv(999)[-4:]), 80))
 web.sendall(b"GET /generate_204 HTTP/1.0\r\nHost: probe.example\r\n\r\n")
 print(web.recv(999).decode())
+secure = ssl._create_unverified_context().wrap_socket(create_connection(("192.168.4.1", 8443), 30))
+secure.sendall(b"GET / HTTP/1.0\r\nHost: 192.168.4.1:8443\r\n\r\n")
+print("HTTPS", secure.recv(999).decode())
 PHONE
     ;;
 esac

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import urljoin
 
 from playwright.sync_api import Page, expect
 
@@ -61,7 +62,7 @@ class Wizard:
         self._next("person", "Find their tags")
         expect(self._tab.locator(".tag input:checked")).to_have_count(2, timeout=PATIENCE_MS)
         self._next("tags", "Start watching")
-        expect(self._tab.locator(".state")).to_have_text("Breathing", timeout=PATIENCE_MS)
+        self._await_breathing()
 
     def prove(self, volunteer: Volunteer) -> None:
         volunteer.holds_breath = True
@@ -70,6 +71,28 @@ class Wizard:
 
     def finish(self) -> None:
         self._next("carer", "Finish")
+
+    def backup(self) -> bytes:
+        answer = self._tab.request.get(urljoin(self._tab.url, "/backup.zip"), timeout=PATIENCE_MS)
+        return answer.body()
+
+    def restore(self, backup: Path) -> None:
+        self._await_breathing()  # changes are refused during an alarm
+        self._tab.get_by_text("Settings", exact=True).click()
+        self._tab.set_input_files("[type=file]", backup)
+        self._next("restore", "Restore it")
+        self._tab.get_by_text("The backup is restored").wait_for()
+
+    def choose_new_password(self, password: str) -> None:
+        self._fill({"page.password": password})
+        self._next("recovery", "Save")
+
+    def sleeper(self) -> str:
+        """The name on the live page."""
+        return self._tab.locator("article h2").inner_text()
+
+    def _await_breathing(self) -> None:
+        expect(self._tab.locator(".state")).to_have_text("Breathing", timeout=PATIENCE_MS)
 
     def _fill(self, answers: dict[str, str]) -> None:
         for name, answer in answers.items():
