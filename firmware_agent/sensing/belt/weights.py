@@ -26,7 +26,7 @@ EVERY_S = 3  # once it is full, the weights change only slowly
 CALM_S = 1.0
 BREATH_HZ = (0.09, 0.65)
 SPECTRUM_POINTS = 256
-PREFERENCE = 4  # a rhythm with half the best one's line counts 2 to this power less
+PREFERENCE = 8  # a rhythm with half the best one's line counts 2 to this power less
 
 
 class TagWeights:
