@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from firmware_agent.records import Floats, Mask
-from firmware_agent.sensing.breathing.network import MARK_LAG_S, SIGHT_LAG_S
+from firmware_agent.sensing.breathing.network import MARK_LAG_S
 from firmware_agent.sensing.evidence import LAG_S
 from firmware_agent.sensing.radio.grid import GRID_HZ, band, local_mean
 from firmware_agent.simulation.spans import during
@@ -55,7 +55,7 @@ def labels_of(story: Story, waveform: Floats, in_sight: Mask) -> Floats:
     labels[:, Column.MOST_QUIET_S] = _quiet_s(story, ratios > SHOWN_RATIO, now_s)
     labels[:, Column.MOVING] = during(now_s, tuple((a + 1, b + 0.8) for a, b in story.turns))
     labels[:, Column.RESTLESS] = at(fidgeting | turning, now_s - LAG_S - 0.5) > 0.5
-    labels[:, Column.SIGHT] = in_sight & ~thrashing & (at(ratio, now_s - SIGHT_LAG_S) > SIGHT_RATIO)
+    labels[:, Column.SIGHT] = in_sight & ~thrashing & (at(ratio, now_s - 5) > SIGHT_RATIO)
     sign = at(correlation, now_s - MARK_LAG_S)
     labels[:, Column.UPRIGHT] = np.where(np.abs(sign) > 0.3, sign > 0, UNKNOWN)
     if not story.alive:

@@ -13,7 +13,7 @@ from firmware_agent.sensing.breathing.bands import WINDOW
 from firmware_agent.sensing.breathing.breaths import USUAL_PERIOD_S, Breaths
 from firmware_agent.sensing.breathing.events import Events, Second
 from firmware_agent.sensing.breathing.features import FeatureExtractor, Source
-from firmware_agent.sensing.breathing.network import SIGHT_LAG_S, Model, Network, shipped_weights
+from firmware_agent.sensing.breathing.network import Model, Network, shipped_weights
 from firmware_agent.sensing.evidence import LAG_S, LAGGED, WAVEFORM_S, Evidence
 from firmware_agent.sensing.radio.grid import GRID_HZ, smooth
 from firmware_agent.sensing.radio.traces import Traces
@@ -51,7 +51,6 @@ class Detector:
         self._shown = np.zeros(WAVEFORM_S * GRID_HZ)
         self._in_sight_s = 0
         self._shown_s = 0
-        self._moved_s = -np.inf
 
     def step(self, traces: Traces, now_s: float, opposed: bool = False) -> Evidence:
         """`opposed` says that chest and abdomen moved against each other, `LAG_S` ago."""
@@ -75,10 +74,7 @@ class Detector:
         still = breathed_s is None or now_s - breathed_s > STILL_S
         moving = in_sight and prediction.moving > GROSS
         stirring = prediction.restless + prediction.moving > 0.5
-        if moving or movement > 1:
-            self._moved_s = now_s
-        clear = prediction.sight > 0.5 or now_s - self._moved_s <= SIGHT_LAG_S
-        can_see = in_sight and breaths.found and clear
+        can_see = in_sight and breaths.found and prediction.sight > 0.5
 
         smoothed = _smoothing() @ waveform
         depth = _depth(smoothed, period_s) if breaths.found and self._in_sight_s > LAG_S else None

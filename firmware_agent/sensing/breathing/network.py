@@ -25,7 +25,6 @@ from firmware_agent.sensing.radio.grid import GRID_HZ
 
 QUIET_STEPS_S = np.arange(2.0, 26.0, 2.0)
 MARK_LAG_S = 3  # a breath is sure only once the chest has fallen again
-SIGHT_LAG_S = 5  # `Prediction.sight` tells of so long ago, so a turn dims it for as long
 # Widths.
 LINK = 32
 SHAPE = 80
