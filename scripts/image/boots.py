@@ -23,6 +23,7 @@ from firmware_agent.simulation.reader import simulate
 from firmware_agent.simulation.scene import Scene, Sleeper
 from image.checks import (
     ALARM_LIGHT,
+    CHIRP_S,
     VIRT_PINS,
     apnea_timing,
     check,
@@ -226,9 +227,10 @@ def ignition(card: Card) -> None:
         chirp_s = eventually(lambda: since_the_chirp(guest))[0][0]
         seen = f"after {chirp_s - on_s:.0f} s; the first rate takes {first_s} s of reads more"
         time.sleep(WARM_UP_S + 5)
-        check("it chirps, and then finds the driver", len(since_the_chirp(guest)) == 1, seen)
+        # It chirps again as it begins to learn. Any longer sound says that it cannot see.
+        longest_s = max(off - on for on, off in since_the_chirp(guest))
+        check("it chirps, and then finds the driver", longest_s < CHIRP_S[1], seen)
         check("no unit has failed or restarted", not (bad := troubled_units(guest)), bad)
-        print(guest.run("systemd-analyze critical-chain breathwatch.service | cat"))
 
 
 def raspberry_pi(card: Card) -> None:
