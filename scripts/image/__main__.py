@@ -3,11 +3,8 @@
 import subprocess
 import sys
 import tempfile
-from contextlib import closing
 from pathlib import Path
 
-from firmware_agent.readers.recordings.writer import RecordingWriter
-from firmware_agent.simulation.reader import simulate
 from image import boots
 from image.blank_card import blank_card
 from image.guest import Card
@@ -35,10 +32,7 @@ def main(image: str, *chosen: str) -> None:
                 ["xz", "-T0", "--decompress", "--stdout", image], stdout=file, check=True
             )
         card = Card(raw, Path(folder))
-        with closing(RecordingWriter(card.folder / "night.csv")) as writer:
-            for reads in simulate(boots.SCENE):
-                writer.write(reads)
-        card.write("night.csv", (card.folder / "night.csv").read_bytes())
+        card.write_recording("night.csv", boots.SCENE)
         try:
             for trial in TRIALS:
                 if trial.__name__ in chosen or not chosen:

@@ -57,7 +57,7 @@ def _set_up(guest: Guest, tab: Page, volunteer: Volunteer) -> None:
     check("it says that it is not watching", eventually(lambda: heard(guest, NOT_SET_UP)))
     _check_hotspot(guest)
     wizard = Wizard(tab)
-    wizard.open(_cable_address(guest))
+    wizard.open(guest.cable_address())
     check("plain HTTP leads to HTTPS", tab.url.startswith("https://"), tab.url)
     wizard.unit(PASSWORD, "Home", "a wrong key")
     eventually(lambda: not _has_hotspot(guest))
@@ -94,7 +94,7 @@ def _recover(guest: Guest, wizard: Wizard) -> None:
     guest.let_go_of_button()
     check("a held button opens the hotspot", eventually(lambda: _has_hotspot(guest)))
     _check_hotspot(guest)
-    wizard.open(_cable_address(guest))
+    wizard.open(guest.cable_address())
     wizard.choose_new_password("a new password")
     check("a new password opens the page, and nobody is lost", wizard.sleeper() == "Kim")
 
@@ -105,10 +105,6 @@ def _has_hotspot(guest: Guest) -> bool:
 
 def _is_at_home(guest: Guest) -> bool:
     return "10.9.0." in guest.run("ip -4 -br address show wlan0")
-
-
-def _cable_address(guest: Guest) -> str:
-    return guest.run("ip -4 -br address show eth0").split()[2].partition("/")[0]
 
 
 def _check_hotspot(guest: Guest) -> None:

@@ -3,7 +3,7 @@
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from firmware_agent.alarms.person import WARM_UP_S
 from firmware_agent.alarms.sounds import CANNOT_SEE
 from firmware_agent.clock import Clock
 from firmware_agent.monitor import Monitor
-from firmware_agent.readers.recordings.writer import RecordingWriter
 from firmware_agent.records import Reading
 from firmware_agent.regions import FCC, FIXED
 from firmware_agent.simulation.breathing import Breathing
@@ -171,7 +170,7 @@ def direct_cable(card: Card) -> None:
             repr(said),
         )
         check("no unit has failed or restarted", not (bad := troubled_units(guest)), bad)
-        address = guest.run("ip -4 -br address show eth0").split()[2].partition("/")[0]
+        address = guest.cable_address()
         options = ("-oStrictHostKeyChecking=no", "-oUserKnownHostsFile=/dev/null", "-q", "-i", key)
         name = call("ssh", "-F", "none", *options, f"root@{address}", "uname -n").strip()
         check("SSH takes the key, and the host has its name", name == "ward", address)
@@ -213,10 +212,7 @@ def after_cuts(card: Card) -> None:
 
 def ignition(card: Card) -> None:
     """A car's unit from power-on, with a belt that is already worn."""
-    with closing(RecordingWriter(card.folder / "drive.csv")) as writer:
-        for reads in simulate(DRIVE):
-            writer.write(reads)
-    card.write("drive.csv", (card.folder / "drive.csv").read_bytes())
+    card.write_recording("drive.csv", DRIVE)
     settings = DRIVE.settings_file() + RECORDED.replace("night", "drive") + VIRT_PINS
     card.write("breathwatch.toml", settings.encode())
     records = Monitor(DRIVE.settings()).replay(simulate(DRIVE))

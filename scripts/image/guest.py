@@ -13,6 +13,10 @@ from typing import Self, TypeVar
 
 import pexpect
 
+from firmware_agent.readers.recordings.writer import RecordingWriter
+from firmware_agent.simulation.reader import simulate
+from firmware_agent.simulation.scene import Scene
+
 _T = TypeVar("_T")
 
 CARD_BYTES = 4 * 2**30  # QEMU's SD model takes only powers of two
@@ -70,6 +74,12 @@ class Card:
 
     def write(self, name: str, data: bytes) -> None:
         subprocess.run(["mcopy", "-o", "-i", self._fat, "-", f"::{name}"], input=data, check=True)
+
+    def write_recording(self, name: str, scene: Scene) -> None:
+        with contextlib.closing(RecordingWriter(path := self.folder / name)) as writer:
+            for reads in simulate(scene):
+                writer.write(reads)
+        self.write(name, path.read_bytes())
 
     def read(self, name: str) -> str:
         """Empty for a file that is not there. An unreadable card raises an error."""
@@ -170,6 +180,9 @@ class Guest:
 
     def unit(self, name: str, unit_property: str) -> str:
         return self.run(f"systemctl show {name} -P {unit_property}")
+
+    def cable_address(self) -> str:
+        return self.run("ip -4 -br address show eth0").split()[2].partition("/")[0]
 
     def await_agent(self) -> None:
         eventually(lambda: self.unit("breathwatch", "ActiveState") == "active")
