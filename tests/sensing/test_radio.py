@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import reads_of
+from scipy import ndimage
 
 from firmware_agent.sensing.breathing.backstop import Repetition
-from firmware_agent.sensing.radio import phase
+from firmware_agent.sensing.radio import grid, phase
 from firmware_agent.sensing.radio.link_reads import LinkReads
 from firmware_agent.sensing.radio.movement import speeds_rad_per_s
 from firmware_agent.sensing.radio.traces import PHASE
@@ -161,3 +162,14 @@ def test_a_small_rhythm_that_repeats_with_the_hops_may_be_their_ripple(bpm):
     change = wave(time_s) - wave(time_s - 10.15) + np.random.default_rng(0).normal(0, 0.1, 120)
     assert Repetition().step(0.015 * wave(time_s), 0.015 * change) == (bpm != 20)
     assert not Repetition().step(0.05 * wave(time_s), 0.05 * change)
+
+
+@pytest.mark.parametrize("shape", [(130,), (3, 130), (2, 9), (0, 20)])
+def test_the_filters_agree_with_scipy(shape):
+    values = np.random.default_rng(0).random(shape)
+    assert grid.smooth(values, 1.5) == pytest.approx(
+        ndimage.gaussian_filter1d(values, 15, truncate=3)
+    )
+    ahead = ndimage.uniform_filter1d(values, 80, origin=-30)
+    assert grid.moving_sum(values, 80, behind=10) == pytest.approx(80 * ahead)
+    assert (grid.bridged(values > 0.95, 2) == ndimage.maximum_filter1d(values > 0.95, 20)).all()

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import expit
+from numpy.typing import NDArray
 
 from firmware_agent.records import Floats
 from firmware_agent.sensing.breathing.features import (
@@ -83,7 +83,7 @@ class Network:
             logits = self.logits(features)
         if not np.isfinite(logits).all():
             raise ModelError("the breathing model gave values that are not numbers")
-        chances = expit(logits.astype(float))
+        chances = _sigmoid(logits.astype(float))
         quiet, others, marks = np.split(chances, [len(QUIET_STEPS_S), -2 * GRID_HZ])
         moving, restless, sight, upright = others.tolist()
         return Prediction(quiet, moving, restless, sight, upright, marks.reshape(2, GRID_HZ))
@@ -94,9 +94,9 @@ class Network:
         shape = self._relu("shape2", self._relu("shape1", features.shape[0], mix))
         merged = self._relu("merge", pooled, shape, mix)
         admit, keep, news, show = self._linear("lstm", merged, self._hidden).reshape(4, -1)
-        cell = expit(keep) * self._cell + expit(admit) * np.tanh(news)
+        cell = _sigmoid(keep) * self._cell + _sigmoid(admit) * np.tanh(news)
         self._cell = np.minimum(np.maximum(cell, -MOST_CELL), MOST_CELL)
-        self._hidden = expit(show) * np.tanh(self._cell)
+        self._hidden = _sigmoid(show) * np.tanh(self._cell)
         return self._linear("out", self._relu("head", shape, merged, self._hidden))
 
     def _pooled(self, links: Singles) -> Singles:
@@ -114,6 +114,10 @@ class Network:
 
     def _relu(self, name: str, *inputs: Singles) -> Singles:
         return np.maximum(self._linear(name, *inputs), 0)
+
+
+def _sigmoid(logits: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(0.5 + 0.5 * np.tanh(logits / 2))
 
 
 @cache

@@ -5,10 +5,9 @@ quiet, and what is left of their waveform follows the bedfellow's. Arrays have a
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from firmware_agent.records import Floats
-from firmware_agent.sensing.radio.grid import GRID_HZ, band, smooth
+from firmware_agent.sensing.radio.grid import GRID_HZ, band, moving_sum, smooth
 
 # Two breaths, nearly all ahead, so that a pause is clean from its start.
 SPAN_S = 8
@@ -38,5 +37,5 @@ def leaks(waveforms: Floats, side_powers: Floats, mean_side_powers: Floats) -> F
 
 
 def _local(values: Floats) -> Floats:
-    origin = (BEHIND_S - SPAN_S // 2) * GRID_HZ
-    return np.asarray(uniform_filter1d(values, SPAN_S * GRID_HZ, origin=origin))
+    samples = SPAN_S * GRID_HZ
+    return moving_sum(values, samples, BEHIND_S * GRID_HZ) / samples

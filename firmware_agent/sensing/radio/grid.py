@@ -1,11 +1,13 @@
-"""The regular time grid that traces share, and smoothing on it."""
+"""The regular time grid that traces share, and smoothing on it.
+
+It does without `scipy.ndimage`, whose import would make a unit start a third later.
+"""
 
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.ndimage import correlate1d, maximum_filter1d, uniform_filter1d
 
-from firmware_agent.records import Floats, Mask
+from firmware_agent.records import Floats, Ints, Mask
 
 GRID_HZ = 10  # eight samples to a breath at 70/min
 WINDOW_S = 60  # six FCC hop cycles, and five breaths at the slowest rate
@@ -29,19 +31,25 @@ def resample(
     return np.interp(np.arange(samples), filled, means), counts > 0
 
 
+def moving_sum(values: Floats | Mask, samples: int, behind: int | None = None) -> Floats:
+    """Along the last axis, with mirrored ends. By default the span is centred."""
+    behind = samples // 2 if behind is None else behind
+    totals = _mirrored(values, behind + 1, samples - 1 - behind).cumsum(axis=-1, dtype=float)
+    return np.asarray(totals[..., samples:] - totals[..., :-samples])
+
+
 def bridged(sampled: Mask, gap_s: float, hz: int = GRID_HZ) -> Mask:
     """The samples that do not lie deep in a gap longer than `gap_s`, along the last axis."""
-    maximum_filter1d(
-        sampled, max(int(gap_s * hz), 1), output=(result := np.empty(sampled.shape, bool))
-    )
-    return result
+    return moving_sum(sampled, max(int(gap_s * hz), 1)) > 0
 
 
 def smooth(values: Floats, width_s: float, hz: int = GRID_HZ) -> Floats:
     """A Gaussian low-pass along the last axis. It cannot ring, so it invents no breath."""
-    # Given no output, scipy spends longer naming its type than filtering.
-    correlate1d(values, _bell(width_s * hz), output=(result := np.empty(values.shape)))
-    return result
+    bell = _bell(width_s * hz)
+    # The rows lie end to end, each between its own margins, so that one call does them all.
+    rows = _mirrored(values, len(bell) // 2, len(bell) // 2)
+    sums = np.convolve(np.append(rows, np.zeros(len(bell) - 1)), bell, "valid")[: rows.size]
+    return np.asarray(sums.reshape(rows.shape)[..., : values.shape[-1]])
 
 
 def band(values: Floats, fine_s: float, coarse_s: float) -> Floats:
@@ -51,17 +59,8 @@ def band(values: Floats, fine_s: float, coarse_s: float) -> Floats:
 
 def local_mean(values: Floats, span_s: float) -> Floats:
     """The mean over the span around each sample, along the last axis."""
-    uniform_filter1d(values, int(span_s * GRID_HZ) | 1, output=(result := np.empty(values.shape)))
-    return result
-
-
-def local_power(squares: Floats, span_s: float) -> Floats:
-    """Their local mean, which rounding could otherwise take below 0."""
-    return np.abs(local_mean(squares, span_s))
-
-
-def local_rms(values: Floats, span_s: float) -> Floats:
-    return np.sqrt(local_power(values**2, span_s))
+    samples = int(span_s * GRID_HZ) | 1
+    return moving_sum(values, samples) / samples
 
 
 def variance(values: Floats) -> Floats:
@@ -91,6 +90,15 @@ def peak_shift(before: Floats, top: Floats, after: Floats) -> Floats:
 @cache
 def _middles_s(hz: int) -> Floats:
     return (np.arange(WINDOW_S * hz, dtype=float) + 0.5) / hz
+
+
+def _mirrored(values: Floats | Mask, before: int, after: int) -> Floats:
+    return np.asarray(values.take(_mirrored_indices(values.shape[-1], before, after), axis=-1))
+
+
+@lru_cache(maxsize=64)
+def _mirrored_indices(samples: int, before: int, after: int) -> Ints:
+    return np.pad(np.arange(samples), (before, after), "symmetric")
 
 
 @lru_cache(maxsize=64)

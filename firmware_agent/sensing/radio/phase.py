@@ -1,9 +1,9 @@
 """Phase modulo pi, which hides both the readers' pi flips and their wrapping at 2 pi."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from firmware_agent.records import Floats, Ints
+from firmware_agent.sensing.radio.grid import moving_sum
 
 GUIDE_READS = 5  # enough to outvote one wild read
 
@@ -21,7 +21,7 @@ def centred(phase_rad: Floats) -> Floats:
 def unwrap(phase_rad: Floats) -> Floats:
     """A continuous curve. It follows a local mean, so one bad read leaves no step of pi."""
     doubled = 2 * phase_rad
-    sine, cosine = uniform_filter1d([np.sin(doubled), np.cos(doubled)], GUIDE_READS)
+    sine, cosine = moving_sum(np.array([np.sin(doubled), np.cos(doubled)]), GUIDE_READS)
     guide = np.arctan2(sine, cosine) / 2
     guide[1:] = guide[0] + np.cumsum(wrap(np.diff(guide)))
     return np.asarray(guide + wrap(phase_rad - guide))
