@@ -1,5 +1,7 @@
 """What counts as no breath, whatever the network says."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -28,9 +30,10 @@ def flat_s(after, noise_sd):
     return counted(lambda window: flatness.step(window, noise_sd, 0), after, noise_sd)
 
 
-def faint_s(after):
-    faintness = Faintness()
-    return counted(lambda window: faintness.step(window, 0), after, 0.01)
+def faint_s(after, movements=()):
+    """`movements` gives the speed in some seconds from the stop."""
+    faintness, speeds, seconds = Faintness(), dict(movements), count(WINDOW_S - STOP_S)
+    return counted(lambda window: faintness.step(window, speeds.get(next(seconds), 0)), after, 0.01)
 
 
 @pytest.mark.parametrize(("noise_sd", "lag_s"), [(0.002, 4), (0.03, 4), (0.08, 8)])
@@ -59,8 +62,30 @@ def test_a_rhythm_far_smaller_than_the_breath_never_comes_to_look_usual(after):
     assert faint == pytest.approx(18 + np.arange(len(faint)), abs=4)
 
 
+def test_a_bedfellow_at_a_quarter_of_the_breath_delays_the_count_and_cannot_stop_it():
+    uneven = breaths(0.025, 12) * (1 + 0.4 * np.sin(2 * np.pi * TIME_S / 23))
+    faint = faint_s(uneven)
+    assert faint[40:].min() >= 24
+
+
+@pytest.mark.parametrize("second", [-10, 15])
+def test_the_speed_of_a_quick_breath_or_of_noise_does_not_erase_the_usual_depth(second):
+    assert faint_s(breaths(0.015, 12), {second: 0.5})[30:].min() >= 24
+
+
+def test_a_stir_lets_a_smaller_breath_become_the_usual():
+    stir = breaths(3 * USUAL_RAD, 25) * (TIME_S < STOP_S + 4)
+    assert faint_s(stir + breaths(0.25 * USUAL_RAD), {2: 0.5}).max() == 0
+
+
+def test_a_full_breath_ends_the_count():
+    resumed = faint_s(breaths(USUAL_RAD) * (TIME_S > STOP_S + 40))
+    assert resumed[40] > 30
+    assert resumed[45:].max() == 0
+
+
 def test_shallow_breathing_is_not_faint():
-    assert faint_s(breaths(0.4 * USUAL_RAD)).max() == 0
+    assert faint_s(breaths(0.45 * USUAL_RAD)).max() == 0
 
 
 def played_s(breath, absorbed):

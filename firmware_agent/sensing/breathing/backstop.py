@@ -24,22 +24,30 @@ FAINTEST_RAD = 0.003  # RMS; about 0.25 mm from top to bottom
 USUAL_SHARE = 0.05
 BREAK_EXCESS = 1.5  # in limits, summed over seconds: noise only just crosses the limit, and briefly
 
-# Faint: far smaller than this person's own breath. Each share is tolerated for so much longer.
-FAINT_SHARES_S = ((0.2, 0), (0.25, 20), (0.3, 40))
+# Faint: far smaller than this person's own breath. A second counts in full up to the first share of
+# the usual size, and less and less up to the second, under which real sleepers seldom stay for half
+# a minute. From there the count is forgotten, and at the third share at once.
+FAINT_SHARE = 0.2
+SHALLOW_SHARE = 0.4
+FULL_SHARE = 0.65
+USUAL_QUANTILE = 1 / 3  # a run of deep breaths does not set the standard
 SIZE_S = 6
 FAINT_LAG_S = 5  # most of that time has been faint when it first shows
+LASTING_S = 3  # with so much on the count, a rhythm ends no alarm
 LEAST_SIZES = 30
 SMOOTHING_S = 0.22  # keeps half the power at 0.6 Hz, and little of a pulse
-STIR = 0.3  # of a gross movement; the person may then lie otherwise, and seem to breathe less
+# After a stir the person may lie otherwise, and seem to breathe less. A quick breath or noise can
+# give its speed, but not its size as well.
+STIR = 0.3  # of a gross movement
+STIR_SIZE_RATIO = 1.3
+STIR_S = 3  # from the one to the other
 
 # Played back: the hop offsets have taken in a breath that keeps in step with them, as a machine's
-# can. After a stop they give it out again, so the mix is judged with their ripple put back.
-ABSORBED_RATIO = 1.25  # of the breath's size with the ripple, to that without
-EVEN_SHARE = 0.25  # a machine's breaths differ by less
-ABSORBED_SECONDS_SHARE = 0.7
-STOPPED_SHARE = 0.55  # of the size with the ripple; its own rhythms are smaller
-RESUMED_SHARE = 0.7
-PLAYBACK_LAG_S = 11  # until it shows, and the grace that the network gets, as it cannot tell this
+# can. After a stop they give it out again, so it goes when their ripple is put back.
+PLAYED_SHARE = 0.5  # of the rhythm, that is then left
+STILL_PLAYED_SHARE = 0.8
+STOPPED_SHARE = 0.55  # of the usual size with the ripple; its own rhythms are smaller
+PLAYBACK_LAG_S = 14  # until it shows, and the grace that the network gets, as it cannot tell this
 PLAYBACK_MEMORY_S = 60
 
 # Repeating: offsets that are still being learnt show as a rhythm, the same in every hop cycle.
@@ -61,7 +69,7 @@ class Flatness:
         if movement > 1:
             self._flat_s = self._unmoved_s = 0
         self._unmoved_s += 1
-        size = _strongest_rhythm(waveform)
+        size = float(_rhythm_sizes(waveform).max())
         usual = median(self._sizes or [0])
         limit = math.hypot(NOISE_SHARE * noise_sd, FAINTEST_RAD, USUAL_SHARE * usual)
         flat = size <= limit
@@ -79,54 +87,52 @@ class Faintness:
 
     def __init__(self) -> None:
         self._sizes: deque[float] = deque(maxlen=MEMORY_S)  # none that was faint
-        self._faint_s = [0] * len(FAINT_SHARES_S)
+        self._movements: deque[float] = deque(maxlen=STIR_S)
+        self._usual = 0.0
+        self._faint_s = 0.0
 
     @property
     def faint(self) -> bool:
-        return any(self._faint_s)
+        return self._faint_s >= LASTING_S
 
     def step(self, waveform: Floats, movement: float) -> int:
-        if movement > STIR:
-            self._sizes.clear()
         recent = _low_pass() @ waveform
         size = math.sqrt(recent @ recent / len(recent))
-        usual = median(self._sizes) if len(self._sizes) >= LEAST_SIZES else 0.0
-        self._faint_s = [
-            max(seconds + 1, FAINT_LAG_S) if size < share * usual else 0
-            for seconds, (share, _) in zip(self._faint_s, FAINT_SHARES_S, strict=True)
-        ]
-        if not any(self._faint_s):
+        self._movements.append(movement)
+        stirred = max(self._movements) > STIR and size > STIR_SIZE_RATIO * self._usual
+        if stirred or movement > 1:
+            self._sizes.clear()
+        known = len(self._sizes) >= LEAST_SIZES
+        self._usual = sorted(self._sizes)[int(USUAL_QUANTILE * len(self._sizes))] if known else 0.0
+        share = size / self._usual if self._usual else 1.0
+        if share < SHALLOW_SHARE:
+            self._faint_s += _ramp(share, SHALLOW_SHARE, FAINT_SHARE)
+        else:
+            self._faint_s *= _ramp(share, FULL_SHARE, SHALLOW_SHARE)
             self._sizes.append(size)
-        pairs = zip(self._faint_s, FAINT_SHARES_S, strict=True)
-        return max(seconds - tolerated_s for seconds, (_, tolerated_s) in pairs)
+        return int(self._faint_s) + FAINT_LAG_S if self._faint_s >= 1 else 0
 
 
 class Playback:
     """Counts the seconds in which the mix's rhythm has come from the hop offsets alone."""
 
     def __init__(self) -> None:
-        self._sizes: deque[tuple[float, float]] = deque(maxlen=PLAYBACK_MEMORY_S)
+        self._sizes: deque[float] = deque(maxlen=PLAYBACK_MEMORY_S)  # with the ripple
         self._played_s = 0
 
     def step(self, waveform: Floats, ripple: Floats, movement: float) -> int:
-        if movement > STIR:
+        if movement > 1:
             self._sizes.clear()
-        whole = _strongest_rhythm(waveform + detrended(ripple))
-        if self._has_stopped(whole):
+        mixed = _rhythm_sizes(waveform)
+        whole = _rhythm_sizes(waveform + detrended(ripple))
+        share = STILL_PLAYED_SHARE if self._played_s else PLAYED_SHARE
+        played = len(self._sizes) >= LEAST_SIZES and whole[mixed.argmax()] < share * mixed.max()
+        if played and whole.max() < STOPPED_SHARE * median(self._sizes):
             self._played_s = max(self._played_s + 1, PLAYBACK_LAG_S)
         else:
             self._played_s = 0
-            self._sizes.append((whole, _strongest_rhythm(waveform)))
+            self._sizes.append(whole.max())
         return self._played_s
-
-    def _has_stopped(self, whole: float) -> bool:
-        if len(self._sizes) < LEAST_SIZES or whole > RESUMED_SHARE * max(self._sizes)[0]:
-            return False
-        wholes, mixes = np.array(self._sizes).T
-        usual = float(np.median(wholes))
-        absorbed = (wholes > ABSORBED_RATIO * mixes) & (np.abs(wholes / usual - 1) < EVEN_SHARE)
-        share = RESUMED_SHARE if self._played_s else STOPPED_SHARE
-        return bool(whole < share * usual and absorbed.mean() > ABSORBED_SECONDS_SHARE)
 
 
 class Repetition:
@@ -136,16 +142,20 @@ class Repetition:
         self._sizes: deque[tuple[float, float]] = deque(maxlen=REPEATING_S)
 
     def step(self, waveform: Floats, revisit: Floats) -> bool:
-        sizes = np.abs(_rhythms() @ waveform)
+        sizes = _rhythm_sizes(waveform)
         strongest = sizes.argmax()
-        self._sizes.append((sizes[strongest], abs(_rhythms()[strongest] @ revisit)))
+        self._sizes.append((sizes[strongest], _rhythm_sizes(revisit)[strongest]))
         size, fresh = np.mean(self._sizes, axis=0)
         # Without hops, nothing is revisited.
         return bool(size < LARGEST_RIPPLE_RAD and 0 < fresh < FRESH_SHARE * size)
 
 
-def _strongest_rhythm(window: Floats) -> float:
-    return float(np.abs(_rhythms() @ window).max())
+def _ramp(value: float, zero_at: float, one_at: float) -> float:
+    return min(max((value - zero_at) / (one_at - zero_at), 0), 1)
+
+
+def _rhythm_sizes(window: Floats) -> Floats:
+    return np.asarray(np.abs(_rhythms() @ window))
 
 
 @cache
