@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from firmware_agent.alarms.person import WARM_UP_S
+from firmware_agent.alarms.conditions import SETTING_OFF_S
 from firmware_agent.alarms.sounds import CANNOT_SEE
 from firmware_agent.clock import Clock
 from firmware_agent.monitor import Monitor
@@ -222,7 +222,7 @@ def ignition(card: Card) -> None:
         guest.log_in()
         chirp_s = eventually(lambda: since_the_chirp(guest))[0][0]
         seen = f"after {chirp_s - on_s:.0f} s; the first rate takes {first_s} s of reads more"
-        time.sleep(WARM_UP_S + 5)
+        time.sleep(SETTING_OFF_S + 10)
         # It chirps again as it begins to learn. Any longer sound says that it cannot see.
         longest_s = max(off - on for on, off in since_the_chirp(guest))
         check("it chirps, and then finds the driver", longest_s < CHIRP_S[1], seen)

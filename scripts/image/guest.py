@@ -30,7 +30,7 @@ MACHINES = {
         f" -device virtio-rng -device qemu-xhci {DRIVE},if=virtio"
         " -msg timestamp=on -trace pl061_set_output",
         "ttyAMA0",
-        "",
+        "systemd.watchdog_sec=90",  # emulated, systemd can be busy for longer than the shipped 14 s
     ),
     # This model resets as soon as its watchdog is armed.
     "raspi3b": (
@@ -39,7 +39,8 @@ MACHINES = {
         "systemd.watchdog_sec=0",
     ),
 }
-MACHINES["virt-pi5"] = MACHINES["virt"]  # with the kernel that a Pi 5 would start
+# With the kernel that a Pi 5 would start, and the watchdog as it is shipped.
+MACHINES["virt-pi5"] = (*MACHINES["virt"][:2], "")
 
 
 def call(*command: str | Path) -> str:
@@ -150,10 +151,7 @@ class Guest:
     def run(self, command: str) -> str:
         self.console.sendline(f'out=$({command} 2>&1); echo "<<$((1+1))$out$((1+1))>>"')
         if self.console.expect([r"(?s)<<2(.*?)2>>", pexpect.EOF]):
-            raise EOFError(
-                f"the guest stopped {self.seconds:.0f} s after power-on. Its watchdog resets it if"
-                " it stalls for 14 s: see console.log beside the image, and try on an idle machine"
-            )
+            raise self._stopped()
         assert isinstance(self.console.match, re.Match)
         return str(self.console.match[1]).replace("\r", "").strip()
 
@@ -189,9 +187,17 @@ class Guest:
 
     def pulses(self, line: int, since: float = 0) -> list[tuple[float, float]]:
         """When a GPIO line went high and low again, by the host's clock."""
+        if not self.console.isalive():
+            raise self._stopped()
         edges: list[float] = []
         pattern = rf"@([\d.]+):pl061_set_output .* setting output {line} to (\d)"
         for when, level in re.findall(pattern, self._trace.read_text()):
             if int(level) != len(edges) % 2:
                 edges.append(float(when))
         return [(on, off) for on, off in zip(edges[::2], edges[1::2], strict=False) if on >= since]
+
+    def _stopped(self) -> EOFError:
+        return EOFError(
+            f"the guest stopped {self.seconds:.0f} s after power-on. Its watchdog resets it if it"
+            " stalls: see console.log beside the image, and try on an idle machine"
+        )
