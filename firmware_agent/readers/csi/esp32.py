@@ -28,7 +28,7 @@ OTHER_NAMES = {"channel_primary": "channel", "channel_secondary": "secondary_cha
 
 def parser_for(cells: Sequence[str]) -> Callable[[Sequence[str]], Read] | None:
     """For the rows of a file that starts with this header or row; None if it is another kind."""
-    names = [cell.strip().lower() for cell in cells]
+    names = ["_".join(cell.lower().split()) for cell in cells]
     names = [OTHER_NAMES.get(name, name) for name in names]
     if PLACES.keys() - {"secondary_channel"} <= set(names):
         return partial(parse, places={name: names.index(name) for name in PLACES if name in names})
