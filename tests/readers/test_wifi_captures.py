@@ -91,6 +91,12 @@ def test_a_real_esp32_export_gives_tones_that_are_all_in_use():
     assert np.abs(values(reads)).mean(axis=0).min() > 5
 
 
+def test_an_esp32_export_whose_column_names_have_spaces_reads_alike(tmp_path):
+    header, rows = shared("data/csi/esp32.csv").read_bytes().split(b"\n", 1)
+    reads = read_file(saved(tmp_path, header.replace(b"_", b" ").title() + b"\n" + rows))
+    assert reads.time_s == pytest.approx(read_file(shared("data/csi/esp32.csv")).time_s)
+
+
 @WRITERS
 def test_a_cut_off_capture_is_read_up_to_the_cut_and_says_so(tmp_path, write):
     with Recording(saved(tmp_path, gzip.compress(write(READS[:50])[:-90]))) as recording:
