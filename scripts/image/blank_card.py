@@ -108,7 +108,7 @@ def _is_at_home(guest: Guest) -> bool:
 
 
 def _check_hotspot(guest: Guest) -> None:
-    eventually(lambda: guest.unit("breathwatch-portal", "ActiveState") == "active")
+    eventually(lambda: "192.168.4.1" in guest.run("ss -Hlun sport = :53"))
     seen = ""
 
     def redirected() -> bool:
