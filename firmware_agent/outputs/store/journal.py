@@ -113,7 +113,7 @@ class Journal:
                 self._commit()
             except (sqlite3.Error, OSError, StoreError, json.JSONDecodeError) as error:
                 self._drop_database()
-                self._batch.sent &= {message.id for message in self._batch.messages}
+                self._batch.sent.intersection_update(message.id for message in self._batch.messages)
                 code = getattr(error, "sqlite_errorcode", 0) & 0xFF
                 if (code in _CORRUPT or isinstance(error, ValueError)) and self._set_aside():
                     continue

@@ -102,8 +102,8 @@ class Room:
     def _apart(self, traces: Traces, now_s: float) -> dict[str, Traces] | None:
         """Each sleeper's waveform since the last movement, with the bedfellow's as a reference."""
         settled = grid.grid_times(now_s) > max(self._movement.settled_s + SETTLING_S, FIRST_CYCLE_S)
-        sampled = (traces.sampled & traces.on_body[:, None, None]).reshape(-1, grid.SAMPLES)
-        sampled &= settled
+        on_body = (traces.sampled & traces.on_body[:, None, None]).reshape(-1, grid.SAMPLES)
+        sampled = on_body & settled
         if sampled.any(axis=0).sum() < IN_SIGHT_S * GRID_HZ:
             return {}
         values = traces.values.reshape(sampled.shape) / UNIT_RAD

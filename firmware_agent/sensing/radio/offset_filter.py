@@ -108,9 +108,9 @@ class OffsetFilter:
         self._speed = speed = np.maximum(lasting, SETTLING * self._speed)
         movement = speed / self._gross_speed
         tuned = np.isfinite(frequency_mhz)
-        known = np.isfinite(values)
+        read = np.isfinite(values)
         mhz = self._from_origin(frequency_mhz, tuned)
-        known &= self._search_slope(values, mhz, known, circular)[:, None]
+        known = read & self._search_slope(values, mhz, read, circular)[:, None]
         self._forget(movement, channel, known, tuned, circular)
         design = self._design(channel, mhz, known, tuned)
         both_known = known[:, :, None] & known[:, None]
