@@ -32,9 +32,11 @@ MACHINES = {
         "ttyAMA0",
         "systemd.watchdog_sec=90",  # emulated, systemd can be busy for longer than the shipped 14 s
     ),
-    # This model resets as soon as its watchdog is armed.
+    # This model resets as soon as its watchdog is armed. Its four cores take turns in one thread:
+    # on a host with fewer, a thread for each makes the boot several times slower.
     "raspi3b": (
-        f"-M raspi3b -serial null -serial stdio -dtb {{folder}}/bcm2837-rpi-3-b.dtb {DRIVE},if=sd",
+        "-M raspi3b -accel tcg,thread=single -serial null -serial stdio"
+        f" -dtb {{folder}}/bcm2837-rpi-3-b.dtb {DRIVE},if=sd",
         "ttyS1",
         "systemd.watchdog_sec=0",
     ),
