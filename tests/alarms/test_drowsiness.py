@@ -186,17 +186,25 @@ def test_a_slow_stretch_becomes_the_baseline_only_in_a_new_shift(between, baseli
     assert bool(changes) == (baseline_bpm == 17)
 
 
+def ten_legs(whole, seed):
+    cuts = np.sort(np.random.default_rng(seed).choice(np.arange(30, len(whole) - 30, 37), 9, False))
+    return [[*whole[a:b], *CUT] for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_ten_legs_with_cuts_at_random_moments_are_one_shift(seed):
-    whole = stretch(20) + stretch(12, 13.8)
-    cuts = np.sort(np.random.default_rng(seed).choice(np.arange(30, len(whole) - 30, 37), 9, False))
-    legs = [[*whole[a:b], *CUT] for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
-    changes, trips, judge = story(*legs, break_after_min=30)
+    changes, trips, judge = story(*ten_legs(stretch(20) + stretch(12, 13.8), seed))
     assert 22 < changes[0][0] < 28
     assert judge.status.level == 3
     assert len(trips) == 10
     assert trips[-1].baseline_bpm == pytest.approx(17, abs=0.1)
     assert 32 * 60 - 10 * 20 < judge.status.wheel_s <= 32 * 60
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cuts_neither_hasten_the_break_reminder_nor_delay_it_by_over_20_s_each(seed):
+    assert causes(*ten_legs(stretch(120), seed)) == {}
+    assert causes(*ten_legs(stretch(120 + 10 * 20 / 60), seed)) == {"break_due": "at_the_wheel"}
 
 
 @pytest.mark.parametrize(

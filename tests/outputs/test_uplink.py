@@ -14,20 +14,23 @@ from threading import Thread
 import pexpect
 import pytest
 from broker import Broker, free_port, require
-from helpers import COMMAND, PROJECT, breathwatch, wait_for
+from helpers import COMMAND, PROJECT, breathwatch, reads_of, report_through, wait_for
 
 from firmware_agent.alarms.situation import Situation
 from firmware_agent.alarms.summaries import Tally
 from firmware_agent.clock import Clock
-from firmware_agent.config import Settings, Uplink
+from firmware_agent.config import Settings, Storage, Uplink
 from firmware_agent.errors import UplinkError
 from firmware_agent.outputs.messages import Message
-from firmware_agent.outputs.reporter import Reporter
+from firmware_agent.outputs.reporter import DRIVING_DRAFT_S, Reporter
 from firmware_agent.outputs.store.database import Database
 from firmware_agent.outputs.uplink import connection, health, names, outbox
 from firmware_agent.outputs.uplink.connection import Connection
 from firmware_agent.outputs.uplink.fleet import Fleet
 from firmware_agent.records import Alarm, Reading, Reads
+from firmware_agent.simulation.breathing import Breathing
+from firmware_agent.simulation.car import Driver
+from firmware_agent.simulation.scene import Scene
 
 EXAMPLE = PROJECT / "docs/mosquitto"
 SUMMARY = Tally("Zoë").summary()
@@ -96,6 +99,26 @@ def test_a_backlog_from_an_earlier_start_goes_alarms_first_in_order_and_late(bro
     ]
     with closing(Database(tmp_path)) as database:
         assert database.unsent(10) == []
+
+
+def test_each_of_ten_legs_that_a_power_cut_ends_reaches_the_broker_once_it_is_back(
+    broker, tmp_path
+):
+    scene = Scene((), 70, reads_per_s=100, driver=Driver("driver", Breathing.synthetic(70, 16)))
+    out_of_reach = Uplink(url=f"mqtt://127.0.0.1:{free_port()}", device="van")
+    settings = scene.settings().model_copy(
+        update={"storage": Storage(directory=tmp_path), "uplink": out_of_reach}
+    )
+    reads = reads_of(scene)
+    legs_s = random.Random(1).sample(range(30, 70), 10)
+    for leg_s in legs_s:
+        report_through(settings, reads, leg_s)
+    heard = broker.listen("breathwatch/#")
+    with unit(broker.url, store=tmp_path, device="van"):
+        wait_for(lambda: len(on(heard, "trip")) == len(legs_s))
+    for leg_s, trip in zip(legs_s, on(heard, "trip"), strict=True):
+        assert trip["interrupted"]
+        assert 0 <= leg_s - trip["t"] < DRIVING_DRAFT_S
 
 
 def test_an_alarm_held_up_by_a_frozen_broker_is_resent_as_late(broker, monkeypatch):
