@@ -83,6 +83,7 @@ class Station:
             unit.names = list(entry.names)
             unit.in_car = entry.in_car
             self._retired.pop(device, None)
+            self._save_roster()
 
     def retire(self, device: str) -> None:
         with self._lock:
@@ -91,6 +92,7 @@ class Station:
                 raise ControlError("That unit is still running. Switch it off first.")
             if self._board.fleet.by_device.pop(device, None):
                 self._retired[device] = None
+                self._save_roster()
 
     def _hear(self, message: MQTTMessage) -> None:
         with self._lock:
@@ -123,7 +125,11 @@ class Station:
             _for_contacts(key, each, False) for key, each in changes.ended.items() if each.escalated
         ]
         self._carers.tell(told, now_s)
-        units = {d: Entry(tuple(u.names), u.in_car) for d, u in board.fleet.by_device.items()}
+        self._save_roster()
+
+    def _save_roster(self) -> None:
+        by_device = self._board.fleet.by_device
+        units = {device: Entry(tuple(u.names), u.in_car) for device, u in by_device.items()}
         if (latest := Roster(units, tuple(self._retired)[-MAX_UNITS:])) != self.archive.roster:
             self.archive.roster = latest
 
